@@ -1,0 +1,123 @@
+"""Compose, simulate and analyse pulse-generating gene circuits.
+
+The names in `__all__` are the public interface. Each loads when it is first used.
+"""
+
+from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from .errors import CircuitLabError
+from .version import VERSION as _VERSION
+
+if not all(_find_spec(f"{__name__}.{kernel}") for kernel in ("_ode", "_program", "_ssa")):
+    raise ImportError(
+        "circuitlab's kernels are not built for this Python. In the checkout, run "
+        "'pip install -e .' or 'make'. If circuitlab is installed already, leave the checkout's "
+        "folder, which hides it."
+    )
+
+__version__ = _VERSION
+
+_HOMES = {
+    ".analysis": ("Analyzer", "Report"),
+    ".analyzers.bifurcations": ("Bifurcations",),
+    ".analyzers.phases": ("Phases",),
+    ".analyzers.robustness": ("Robustness", "compare"),
+    ".analyzers.sensitivity": ("Sensitivity",),
+    ".analyzers.steady_states": ("SteadyStates",),
+    ".analyzers.theory": ("Theory",),
+    ".analyzers.tuning": ("tune",),
+    ".formats.circuits": ("load", "save"),
+    ".formats.results": ("load_result",),
+    ".formats.traces": ("load_trace",),
+    ".model.circuit": ("Circuit",),
+    ".model.composition": ("combine",),
+    ".model.elements": ("Event", "Reaction", "Species"),
+    ".model.inputs": ("Pulse", "PulseTrain", "Step"),
+    ".plots.style": ("species_colors",),
+    ".plugin": ("Plugin", "Prediction", "ReducedModel"),
+    ".scans.designs": ("Around", "Grid", "Ranges", "Table"),
+    ".scans.runner": ("scan",),
+    ".scans.table": ("ScanTable",),
+    ".simulation.simulate": ("simulate",),
+    ".simulation.trajectory": ("Trajectory",),
+}
+
+if _TYPE_CHECKING:
+    from . import parts
+    from .analysis import Analyzer, Report
+    from .analyzers.bifurcations import Bifurcations
+    from .analyzers.phases import Phases
+    from .analyzers.robustness import Robustness, compare
+    from .analyzers.sensitivity import Sensitivity
+    from .analyzers.steady_states import SteadyStates
+    from .analyzers.theory import Theory
+    from .analyzers.tuning import tune
+    from .formats.circuits import load, save
+    from .formats.results import load_result
+    from .formats.traces import load_trace
+    from .model.circuit import Circuit
+    from .model.composition import combine
+    from .model.elements import Event, Reaction, Species
+    from .model.inputs import Pulse, PulseTrain, Step
+    from .plots.style import species_colors
+    from .plugin import Plugin, Prediction, ReducedModel
+    from .scans.designs import Around, Grid, Ranges, Table
+    from .scans.runner import scan
+    from .scans.table import ScanTable
+    from .simulation.simulate import simulate
+    from .simulation.trajectory import Trajectory
+else:
+
+    def __getattr__(name):
+        if name == "parts":
+            return _import_module(".parts", __name__)
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(_import_module(module, __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module 'circuitlab' has no attribute {name!r}")
+
+    def __dir__():
+        return [*__all__, "__version__"]
+
+
+__all__ = [
+    "Analyzer",
+    "Around",
+    "Bifurcations",
+    "Circuit",
+    "CircuitLabError",
+    "Event",
+    "Grid",
+    "Phases",
+    "Plugin",
+    "Prediction",
+    "Pulse",
+    "PulseTrain",
+    "Ranges",
+    "Reaction",
+    "ReducedModel",
+    "Report",
+    "Robustness",
+    "ScanTable",
+    "Sensitivity",
+    "Species",
+    "SteadyStates",
+    "Step",
+    "Table",
+    "Theory",
+    "Trajectory",
+    "combine",
+    "compare",
+    "load",
+    "load_result",
+    "load_trace",
+    "parts",
+    "save",
+    "scan",
+    "simulate",
+    "species_colors",
+    "tune",
+]

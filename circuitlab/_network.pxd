@@ -1,0 +1,90 @@
+# The structures that the kernels share, and how arrays are lent to them.
+# Whoever fills one must keep the arrays alive for as long as it is in use.
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int32_t, int64_t
+
+
+cdef extern from "kernels/network.h" nogil:
+    ctypedef struct Table:
+        const int32_t *at  # C-contiguous; NULL if there are no rows
+        int32_t rows
+
+    ctypedef struct Network:
+        int32_t registers  # above every register number in any table
+        int32_t states  # registers 1..states
+        int32_t inputs  # above states, at most registers
+        const double *literals  # [registers]
+        Table refresh, flow, clock, clock_switches, events, assignments
+        Table recorded  # begins with 1..states
+        Table signals
+
+    ctypedef struct Lane:
+        double *at
+        ptrdiff_t stride
+
+    ctypedef struct Jobs:
+        int64_t count
+        const double *inputs  # [count][inputs]
+        const double *times  # [points], ascending, from 0 to end
+        int64_t points
+        double end  # infinite only when watching
+        double max_steps
+        double *values  # [count][recorded][points]
+        double *last  # [count][1 + recorded]
+        int64_t *status
+        int64_t *culprit
+        int64_t *steps
+
+    void run_program(Table program, Lane lane)
+    int width_supported(int width)
+
+
+cdef inline Table table(const int32_t[:, ::1] rows):
+    cdef Table result
+    result.rows = <int32_t>rows.shape[0]
+    result.at = &rows[0, 0] if rows.shape[0] else NULL
+    return result
+
+
+cdef inline double *doubles(array) except? NULL:
+    if not array.flags.c_contiguous:
+        raise ValueError("kernels need contiguous arrays")
+    cdef const double[::1] flat = array.reshape(-1)
+    return <double *>&flat[0] if flat.shape[0] else NULL
+
+
+cdef inline int64_t *integers(int64_t[::1] array) except? NULL:
+    return &array[0] if array.shape[0] else NULL
+
+
+cdef inline Network lend_network(source):
+    cdef Network network
+    network.registers = len(source.literals)
+    network.states = source.states
+    network.inputs = source.inputs
+    network.literals = doubles(source.literals)
+    network.refresh = table(source.refresh)
+    network.flow = table(source.flow)
+    network.clock = table(source.clock)
+    network.clock_switches = table(source.clock_switches)
+    network.events = table(source.events)
+    network.assignments = table(source.assignments)
+    network.recorded = table(source.recorded)
+    network.signals = table(source.signals)
+    return network
+
+
+cdef inline Jobs lend_jobs(source):
+    cdef Jobs jobs
+    jobs.count = len(source.inputs)
+    jobs.inputs = doubles(source.inputs)
+    jobs.times = doubles(source.times)
+    jobs.points = len(source.times)
+    jobs.end = source.end
+    jobs.max_steps = source.max_steps
+    jobs.values = doubles(source.values)
+    jobs.last = doubles(source.last)
+    jobs.status = integers(source.status)
+    jobs.culprit = integers(source.culprit)
+    jobs.steps = integers(source.steps)
+    return jobs

@@ -1,0 +1,16 @@
+from .compiler.deterministic import Equations
+from .simulation.jobs import Accuracy, Jobs, Watch
+
+class Kernel:
+    def __init__(
+        self,
+        compiled: Equations,
+        jobs: Jobs,
+        accuracy: Accuracy,
+        width: int,
+        watch: Watch | None = None,
+    ) -> None: ...
+    def advance(self, rounds: int) -> int: ...
+    def steps_under_way(self) -> float: ...
+
+def lanes(width: int) -> int: ...

@@ -1,0 +1,90 @@
+"""Gillespie's direct method. The loops are in kernels/ssa*."""
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from ._network cimport Jobs, Network, Table, doubles, lend_jobs, lend_network, table
+
+
+cdef extern from "kernels/ssa.h" nogil:
+    ctypedef struct Reactions:
+        Table propensities, guarded_rates, guarded_species, changes, change_starts
+        const double *amounts
+        int32_t use_tree
+        Table dependents, dependent_starts, updates, update_starts
+
+    ctypedef struct Episodes:
+        int64_t quota
+        double margin
+        double *episodes
+
+    ctypedef struct Ssa:
+        pass
+
+    Ssa *ssa_create(
+        const Network *, const Reactions *, const Jobs *, const Episodes *, const uint64_t *, int
+    )
+    void ssa_destroy(Ssa *)
+    int ssa_lanes(int width)
+    int64_t ssa_advance(Ssa *, int64_t rounds)
+    double ssa_steps_under_way(const Ssa *)
+    double ssa_logarithm(double)
+
+
+cdef Reactions lend_reactions(source):
+    cdef Reactions reactions
+    reactions.propensities = table(source.propensities)
+    reactions.guarded_rates = table(source.guarded_rates)
+    reactions.guarded_species = table(source.guarded_species)
+    reactions.changes = table(source.changes)
+    reactions.change_starts = table(source.change_starts)
+    reactions.amounts = doubles(source.amounts)
+    reactions.use_tree = source.use_tree
+    reactions.dependents = table(source.dependents)
+    reactions.dependent_starts = table(source.dependent_starts)
+    reactions.updates = table(source.updates)
+    reactions.update_starts = table(source.update_starts)
+    return reactions
+
+
+cdef class Kernel:
+    """A batch of stochastic runs, advanced in bounded slices."""
+
+    cdef Ssa *ssa
+    cdef object lent
+
+    def __cinit__(
+        self, compiled, jobs, const uint64_t[:, ::1] seeds, int width, margin=0, episodes=None
+    ):
+        self.lent = (compiled, jobs, seeds, episodes)
+        cdef Network network = lend_network(compiled.network)
+        cdef Reactions reactions = lend_reactions(compiled)
+        cdef Jobs batch = lend_jobs(jobs)
+        cdef Episodes watch = Episodes(0, margin, NULL)
+        if episodes is not None:
+            watch.quota = episodes.shape[1]
+            watch.episodes = doubles(episodes)
+        with nogil:
+            self.ssa = ssa_create(&network, &reactions, &batch, &watch, &seeds[0, 0], width)
+        if self.ssa == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        ssa_destroy(self.ssa)
+
+    def advance(self, int64_t rounds):
+        """Fire up to `rounds` times in each lane, and return the number of runs left."""
+        cdef int64_t left
+        with nogil:
+            left = ssa_advance(self.ssa, rounds)
+        return left
+
+    def steps_under_way(self):
+        return ssa_steps_under_way(self.ssa)
+
+
+def lanes(int width):
+    return ssa_lanes(width)
+
+
+def logarithm(double x):
+    """The logarithm that turns uniform draws into waiting times."""
+    return ssa_logarithm(x)

@@ -1,0 +1,148 @@
+"""What Phases found."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from ...analysis import Metric, Report
+from ...arrays import Floats
+from ...display import Sheet, cell_text, with_unit
+from ...errors import CircuitLabError
+from ...model.circuit import Circuit
+from ...simulation.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def phase_metrics(
+    measures: Mapping[str, Mapping[str, Any]], period: Any, scale: Any, *, single: bool
+) -> dict[str, Any]:
+    """The numbers under their flat names, for one set or for arrays of many."""
+    times = {f"duration_{name}": value for name, value in measures["duration"].items()}
+    if single:
+        times["interval"] = period - next(iter(times.values()))
+    times["period"] = period
+    scaled = (
+        {} if scale is None else {f"scaled_{name}": value / scale for name, value in times.items()}
+    )
+    others = {
+        f"{kind}_{n}": v
+        for kind, each in measures.items()
+        if kind != "duration"
+        for n, v in each.items()
+    }
+    return {**times, **scaled, **others}
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class PhasesReport(Report):
+    """`regime` is "pulsing", "oscillating", "steady", "undecided" or "failed".
+
+    Each mapping goes by species, in the circuit's own units, with NaN for what does not
+    apply. `durations` (every pulse), `standard_error` and `cv` are for noisy pulses alone.
+    """
+
+    regime: str
+    duration: Mapping[str, float]
+    period: float
+    peak: Mapping[str, float]
+    trough: Mapping[str, float] = attrs.Factory(dict)
+    dominant: str | None = None
+    reason: str = ""
+    durations: Mapping[str, Floats] = attrs.Factory(dict)
+    standard_error: Mapping[str, float] = attrs.Factory(dict)
+    cv: Mapping[str, float] = attrs.Factory(dict)
+    margin: float | None = None
+    threshold: float | None = None
+    seed: int | None = None
+    _circuit: Circuit | None = None
+    _single: bool = False
+    _time_unit: str = ""
+    _course: Callable[[], Trajectory] | None = None
+
+    @property
+    def scaled_duration(self) -> Mapping[str, float]:
+        """The durations in units of the circuit's time scale, if it has one."""
+        scale = self._scale
+        return (
+            {} if scale is None else {name: value / scale for name, value in self.duration.items()}
+        )
+
+    @property
+    def pulses(self) -> int:
+        """How many noisy pulses of the first species were timed."""
+        return len(next(iter(self.durations.values()), ()))
+
+    @property
+    def _scale(self) -> float | None:
+        if self._circuit is None or self._circuit.time_scale is None:
+            return None
+        scale = self._circuit.value(self._circuit.time_scale)
+        return scale if 0 < scale < math.inf else math.nan
+
+    def metrics(self) -> dict[str, Metric]:
+        kinds = ("duration", "peak", "trough", "standard_error", "cv")
+        numbers = phase_metrics(
+            {k: getattr(self, k) for k in kinds}, self.period, self._scale, single=self._single
+        )
+        noisy = {"pulses": self.pulses, "margin": self.margin} if self.durations else {}
+        noisy |= {"threshold": self.threshold} if self.durations and self._single else {}
+        return {
+            "regime": self.regime,
+            "dominant": self.dominant or "",
+            **numbers,
+            **noisy,
+            "reason": self.reason,
+        }
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Histograms of the SSA's durations; otherwise the time course."""
+        if self._course:
+            return self._course().plot(list(self.duration), ax)
+        if not self.pulses or self._circuit is None:
+            raise CircuitLabError(
+                f"There is nothing to plot: the regime is {self.regime}. {self.reason}"
+            )
+        from ...plots.scans import draw_histograms
+        from ...plots.style import species_colors
+
+        label = with_unit("Duration", self._time_unit)
+        return draw_histograms(self.durations, species_colors(self._circuit), label, ax, "Pulses")
+
+    def __repr__(self) -> str:
+        return f"<PhasesReport {self.regime}: period {self.period:.6g}, duration {dict(self.duration)}>"
+
+    def _sheets(self) -> list[Sheet]:
+        unit, circuit = self._time_unit, self._circuit
+        columns = {
+            with_unit("duration", unit): self.duration,
+            "standard error": self.standard_error,
+            "CV": self.cv,
+            f"in units of {circuit and circuit.time_scale}": self.scaled_duration,
+            "level" if self.regime == "steady" else "peak": self.peak,
+            "trough": {} if self.regime == "steady" else self.trough,
+        }
+        columns = {k: v for k, v in columns.items() if any(map(math.isfinite, v.values()))}
+        rows = [
+            (name, *(each[name] for each in columns.values())) for name in self.duration if columns
+        ]
+        title = f"{circuit.name if circuit else 'Trace'}: {self.regime}"
+        title += f", {self.dominant} high" if self.dominant else ""
+        title += (
+            f", period {cell_text(self.period)} {unit}".rstrip()
+            if math.isfinite(self.period)
+            else ""
+        )
+        facts = {
+            "pulses": self.pulses or None,
+            "margin": self.margin,
+            "threshold": self.threshold,
+            "seed": self.seed,
+        }
+        how = ", ".join(
+            f"{name} {cell_text(value)}" for name, value in facts.items() if value is not None
+        )
+        return [Sheet(title, ("species", *columns), rows, [how, self.reason])]

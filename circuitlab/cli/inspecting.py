@@ -1,0 +1,149 @@
+"""The commands list, show and convert."""
+
+import inspect
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..display import Sheet
+from ..errors import CircuitLabError
+from .options import circuit_options, json_option, open_circuit, output_options, settings_of
+from .output import Output, print_json, print_tables
+
+if TYPE_CHECKING:
+    from ..model.circuit import Circuit
+
+
+def _entry(kind: str, name: str) -> dict[str, Any]:
+    from .. import registry
+
+    try:
+        if kind == "circuit":
+            circuit = registry.find_plugin(name).circuit
+            return {
+                "name": name,
+                "about": circuit.notes.split("\n")[0],
+                "presets": list(circuit.presets),
+            }
+        analyzer = registry.find_analyzer(name)
+    except CircuitLabError as error:
+        return {"name": name, "about": str(error)}
+    options = [f"--{setting.replace('_', '-')}" for setting in settings_of(analyzer)]
+    return {
+        "name": name,
+        "about": (inspect.getdoc(analyzer) or "").split("\n")[0],
+        "options": options,
+    }
+
+
+@click.command("list")
+@json_option
+def list_plugins(as_json: bool) -> None:
+    """List the installed circuits and analyzers."""
+    from .. import registry
+
+    found = {
+        f"{kind}s": [_entry(kind, name) for name in registry.names(kind)]
+        for kind in ("circuit", "analyzer")
+    }
+    if as_json:
+        print_json(found)
+        return
+    print_tables(
+        *(
+            Sheet(
+                kind.title(),
+                ("name", "about", extra),
+                [(e["name"], e["about"], " ".join(e.get(extra, ()))) for e in found[kind]],
+            )
+            for kind, extra in (("circuits", "presets"), ("analyzers", "options"))
+        )
+    )
+
+
+def _description(circuit: "Circuit") -> dict[str, Any]:
+    return {
+        **{
+            key: getattr(circuit, key)
+            for key in ("name", "notes", "time_unit", "time_scale", "phases")
+        },
+        "reactions": list(map(str, circuit.reactions)),
+        "events": list(map(str, circuit.events)),
+        "equations": circuit.equations().split("\n"),
+        **{
+            key: getattr(circuit, key)
+            for key in ("initial", "parameters", "observables", "presets")
+        },
+        "conserved_totals": list(map(str, circuit.conserved_totals())),
+    }
+
+
+@click.command()
+@click.argument("source", metavar="CIRCUIT")
+@circuit_options
+@click.option("--latex", is_flag=True, help="Print only the equations, as LaTeX.")
+@click.option("--loops", is_flag=True, help="List the feedback loops too.")
+@output_options
+def show(
+    source: str,
+    latex: bool,
+    loops: bool,
+    out: str | None,
+    plot: str | None,
+    as_json: bool,
+    **chosen: Any,
+) -> None:
+    """Show a circuit, or a saved result (.npz). --plot draws it."""
+    output = Output(out, plot, as_json)
+    if source.lower().endswith(".npz"):
+        from ..formats.results import load_result
+
+        output.deliver(load_result(source))
+        return
+    if out:
+        raise CircuitLabError("To write a circuit to a file, use 'circuitlab convert'.")
+    circuit = open_circuit(source, **chosen)
+    facts = _description(circuit) | (
+        {"feedback_loops": list(map(str, circuit.feedback_loops()))} if loops else {}
+    )
+    if as_json:
+        print_json(facts)
+    elif latex:
+        click.echo(circuit.latex())
+    else:
+        labels = ("phases", "time_scale", "time_unit", "presets", "conserved_totals")
+        summary = [
+            (
+                k.replace("_", " "),
+                facts[k] if isinstance(facts[k], str | float) else ", ".join(facts[k]),
+            )
+            for k in labels
+            if facts[k]
+        ]
+        print_tables(
+            Sheet(circuit.name, notes=[circuit.notes]),
+            *(
+                Sheet(k.replace("_", " ").capitalize(), notes=facts[k])
+                for k in ("reactions", "equations", "feedback_loops")
+                if facts.get(k)
+            ),
+            Sheet("", ("parameter", "value"), list(circuit.parameters.items())),
+            Sheet("", ("species", "initial value"), list(circuit.initial.items())),
+            Sheet("", ("", ""), summary),
+        )
+    if plot:
+        output.draw(circuit.draw)
+
+
+@click.command()
+@click.argument("source", metavar="CIRCUIT")
+@click.argument("target", required=False)
+@circuit_options
+@click.option("--out", metavar="FILE", help="The same as TARGET.")
+def convert(source: str, target: str | None, out: str | None, **chosen: Any) -> None:
+    """Write a circuit to TARGET, as YAML (.yaml) or SBML (.xml, .sbml)."""
+    from ..formats.circuits import save
+
+    if not (path := target or out):
+        raise CircuitLabError("Name the file to write, as in: circuitlab convert hal hal.xml")
+    save(open_circuit(source, **chosen), path)

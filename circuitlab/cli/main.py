@@ -1,0 +1,39 @@
+"""The circuitlab command."""
+
+import sys
+from typing import Any
+
+import click
+
+from ..errors import CircuitLabError
+from ..version import VERSION
+from .inspecting import convert, list_plugins, show
+from .running import analyze, compare, reproduce, simulate, tune
+from .scanning import scan
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="replace")
+        try:
+            return super().invoke(ctx)
+        except CircuitLabError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Ask for fewer points, runs or sets."
+            ) from None
+
+
+@click.group(
+    cls=_Commands,
+    commands=[list_plugins, show, simulate, analyze, scan, compare, tune, convert, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(VERSION, prog_name="circuitlab")
+def main() -> None:
+    """Simulate and analyse pulse-generating gene circuits.
+
+    CIRCUIT is a name from 'circuitlab list', or a .yaml, .xml or .sbml file.
+    """

@@ -1,0 +1,189 @@
+"""The commands simulate, analyze, compare, tune and reproduce."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..display import Sheet
+from ..errors import CircuitLabError
+from . import options
+from .options import (
+    circuit_options,
+    json_option,
+    open_circuit,
+    output_options,
+    plot_option,
+    run_options,
+)
+from .output import Output, print_json, print_tables
+
+PASS_ON = {"ignore_unknown_options": True}
+
+
+@click.command()
+@click.argument("source", metavar="CIRCUIT")
+@click.argument("until", metavar="END", type=float, required=False)
+@circuit_options
+@click.option("--end", type=float, help="The same as END.")
+@click.option("--points", type=int, help="Output times, from 0 to END.")
+@click.option(
+    "--method", default="ode", help="ode, ssa, or an integrator of scipy's such as LSODA."
+)
+@click.option("--runs", type=int, help="The size of an SSA ensemble.")
+@click.option("--volume", default=1.0, help="Molecules for each unit of concentration.")
+@click.option("--rtol", type=float)
+@click.option("--atol", type=float)
+@click.option("--max-step", type=float, help="The longest step that the solver may take.")
+@click.option("--max-steps", type=int, help="Give up after this many steps or firings.")
+@run_options
+@options.scheduler_option
+@output_options
+def simulate(
+    source: str, until: float | None, end: float | None, scheduler: str | None, **given: Any
+) -> None:
+    """Simulate a circuit from time 0 to END."""
+    from ..simulation.simulate import simulate
+
+    output = Output(*map(given.pop, ("out", "plot", "as_json")))
+    circuit = open_circuit(source, *map(given.pop, ("preset", "changes", "phases")))
+    if until is None and end is None:
+        raise CircuitLabError(f"Say how long to simulate, as in: circuitlab simulate {source} 600")
+    output.deliver(
+        simulate(
+            circuit, end if until is None else until, executor=options.connect(scheduler), **given
+        )
+    )
+
+
+@click.command(context_settings=PASS_ON)
+@click.argument("source", metavar="CIRCUIT")
+@click.argument("analyzer")
+@click.argument("settings", nargs=-1, type=click.UNPROCESSED)
+@circuit_options
+@click.option("--time-column", metavar="NAME", help="Where a measured trace has its times.")
+@run_options
+@output_options
+def analyze(
+    source: str, analyzer: str, settings: tuple[str, ...], time_column: str | None, **given: Any
+) -> None:
+    """Run an analyzer on a circuit, or 'phases' on a trace (.csv, .tsv, .npz).
+
+    SETTINGS are the analyzer's own options, which 'circuitlab list' names:
+
+    \b
+      circuitlab analyze hal phases --method ssa --pulses 2000
+      circuitlab analyze hal bifurcations mu_B 1 1000
+    """
+    from ..analyzers.phases import Phases
+    from ..formats.results import load_result
+    from ..formats.tables import TABLE_SUFFIXES
+    from ..formats.traces import load_trace
+
+    output = Output(*map(given.pop, ("out", "plot", "as_json")))
+    shared = {key: given.pop(key) for key in ("seed", "workers")}
+    subject: Any
+    if source.lower().endswith((*TABLE_SUFFIXES, ".npz")):
+        chosen = options.make_analyzer(analyzer, settings, species=given.pop("phases"))
+        if not isinstance(chosen, Phases) or any(given.values()):
+            raise CircuitLabError(
+                "A trace takes only the analyzer 'phases', and no --set or --preset."
+            )
+        subject = (
+            load_result(source)
+            if source.lower().endswith(".npz")
+            else load_trace(source, time=time_column)
+        )
+    else:
+        chosen, subject = (
+            options.make_analyzer(analyzer, settings, **shared),
+            open_circuit(source, **given),
+        )
+    report = chosen.analyze(subject)
+    output.deliver(report)
+    if getattr(report, "regime", None) == "failed":
+        raise CircuitLabError(f"The analysis failed. {report.reason}")
+
+
+@click.command()
+@click.argument("sources", metavar="CIRCUIT...", nargs=-1, required=True)
+@circuit_options
+@click.option("--factor", default=2.0, help="Each parameter varies this many times either way.")
+@click.option("--samples", default=1000, help="Parameter sets for each circuit.")
+@run_options
+@output_options
+def compare(sources: tuple[str, ...], **given: Any) -> None:
+    """Run the same robustness scan on several circuits. --set and --preset apply to all."""
+    from ..analyzers.robustness import compare
+
+    output = Output(*map(given.pop, ("out", "plot", "as_json")))
+    chosen = [given.pop(key) for key in ("preset", "changes", "phases")]
+    output.deliver(compare({source: open_circuit(source, *chosen) for source in sources}, **given))
+
+
+@click.command()
+@click.argument("source", metavar="CIRCUIT")
+@click.argument("goals", metavar="METRIC=VALUE...", nargs=-1)
+@circuit_options
+@click.option("--target", multiple=True, metavar="METRIC=VALUE", help="The same as the argument.")
+@click.option("--vary", multiple=True, metavar="NAME", help="A parameter that may change.")
+@click.option(
+    "--bounds", multiple=True, metavar="NAME=LOW:HIGH", help="By default 1000-fold either way."
+)
+@click.option("--analyzer", help="The analyzer whose metrics are meant; by default phases.")
+@click.option("--out", metavar="FILE", help="Save the tuned circuit: .yaml, .xml or .sbml.")
+@plot_option
+@json_option
+def tune(source: str, goals: tuple[str, ...], target: tuple[str, ...], **given: Any) -> None:
+    """Find parameter values that give target metrics.
+
+    \b
+      circuitlab tune hal duration_B=100 --vary omega
+    """
+    from ..analyzers.tuning import tune
+    from ..formats.circuits import save
+
+    output = Output(None, given["plot"])
+    circuit = open_circuit(source, *map(given.pop, ("preset", "changes", "phases")))
+    targets = {
+        name: options.number(text)
+        for name, text in options.pairs(goals + target, "METRIC=VALUE").items()
+    }
+    bounds = options.ranges(given["bounds"])
+    vary = options.names(given["vary"]) or list(bounds)
+    if not targets or not vary:
+        raise CircuitLabError("Give a target and a parameter, as in: duration_B=100 --vary omega")
+    analyzer = options.make_analyzer(given["analyzer"] or "phases")
+    tuned = tune(circuit, targets, vary, bounds=bounds, analyzer=given["analyzer"] and analyzer)
+    before, report = analyzer.analyze(circuit).metrics(), analyzer.analyze(tuned)
+    after = report.metrics()
+    if given["as_json"]:
+        print_json({"parameters": {name: tuned.value(name) for name in vary}, "metrics": after})
+    else:
+        rows = [(name, circuit.value(name), tuned.value(name), None) for name in vary]
+        rows += [(name, before.get(name), after[name], goal) for name, goal in targets.items()]  # type: ignore[misc]
+        print_tables(Sheet(f"{circuit.name}, tuned", ("", "before", "after", "target"), rows))
+    if given["out"]:
+        save(tuned, given["out"])
+    if output.plot:
+        output.draw(report.plot)
+
+
+@click.command()
+@click.argument("name", metavar="CIRCUIT")
+@click.option(
+    "--out", required=True, metavar="DIR", help="The folder for the figures and the report."
+)
+@run_options
+def reproduce(name: str, out: str, **given: int | None) -> None:
+    """Recompute the paper behind a circuit, and report where the two differ."""
+    from ..registry import find_plugin
+
+    plugin = find_plugin(name)
+    if plugin.reproduce is None:
+        raise CircuitLabError(f"The plugin {name!r} has no paper to reproduce.")
+    click.echo(
+        plugin.reproduce(
+            Path(out), **{key: value for key, value in given.items() if value is not None}
+        )
+    )

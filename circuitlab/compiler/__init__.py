@@ -1,0 +1,1 @@
+"""From a Circuit to the flat tables that the kernels read."""

@@ -1,0 +1,86 @@
+"""Exact derivatives, as more registers of the same graph."""
+
+import math
+from collections.abc import Iterable
+
+from .dataflow import SWITCHES, Dataflow
+
+
+def gradients(flow: Dataflow, roots: Iterable[int]) -> dict[int, dict[int, int]]:
+    """For each flowing register under the roots: its derivative by each input that it reads."""
+    found: dict[int, dict[int, int]] = {}
+    for register in flow.needs(roots, flowing=True):
+        op, operands = flow.nodes[register]
+        if op == "input":
+            found[register] = {register: flow.one}
+            continue
+        slopes = [{} if op in SWITCHES else found.get(operand, {}) for operand in operands]
+        found[register] = {
+            variable: _chain(flow, register, [slope.get(variable) for slope in slopes])
+            for variable in sorted(set().union(*slopes))
+        }
+    return found
+
+
+def _chain(flow: Dataflow, register: int, slopes: list[int | None]) -> int:
+    op, operands = flow.nodes[register]
+    if op in ("select", "min", "max"):
+        # A sum of masked branches would let a NaN in the unused one through.
+        first, second = (flow.zero if slope is None else slope for slope in slopes[-2:])
+        if op == "select":
+            return flow.apply("select", operands[0], first, second)
+        takes_second = flow.apply("lt", *(operands if op == "max" else reversed(operands)))
+        return flow.apply("select", takes_second, second, first)
+    terms = [
+        flow.apply("neg", slope)
+        if (op, position) in (("neg", 0), ("sub", 1))
+        else flow.apply("mul", _partial(flow, register, position), slope)
+        for position, slope in enumerate(slopes)
+        if slope is not None
+    ]
+    return flow.reduce("add", terms)
+
+
+def _partial(flow: Dataflow, result: int, position: int) -> int:
+    op, operands = flow.nodes[result]
+    do, one, x, y = flow.apply, flow.one, operands[0], operands[-1]
+    match op, position:
+        case ("add" | "sub", _):
+            return one
+        case ("mul", _):
+            return operands[1 - position]
+        case ("div", 0):
+            return do("div", one, y)
+        case ("div", 1):
+            return do("neg", do("div", result, y))
+        case ("pow", 0):
+            lowered = flow.literal(flow.numbers[y] - 1) if y in flow.numbers else do("sub", y, one)
+            return do("mul", y, do("pow", x, lowered))
+        case ("pow", 1):
+            return do("select", result, do("mul", result, do("ln", x)), flow.zero)
+        case ("abs", _):
+            return do("select", do("lt", x, flow.zero), flow.literal(-1), one)
+        case ("sqrt", _):
+            return do("div", flow.literal(0.5), result)
+        case ("exp", _):
+            return result
+        case ("ln" | "log10", _):
+            return do("div", one if op == "ln" else flow.literal(1 / math.log(10)), x)
+        case ("sin" | "sinh" | "cosh", _):
+            return do({"sin": "cos", "sinh": "cosh", "cosh": "sinh"}[op], x)
+        case ("cos", _):
+            return do("neg", do("sin", x))
+        case ("tan" | "tanh", _):
+            return do("add" if op == "tan" else "sub", one, do("mul", result, result))
+        case ("atan" | "atanh", _):
+            return do("div", one, do("add" if op == "atan" else "sub", one, do("mul", x, x)))
+        case ("asin" | "acos", _):
+            sign = flow.literal(1 if op == "asin" else -1)
+            return do("div", sign, do("sqrt", do("sub", one, do("mul", x, x))))
+        case ("asinh" | "acosh", _):
+            return do(
+                "div", one, do("sqrt", do("add" if op == "asinh" else "sub", do("mul", x, x), one))
+            )
+        case ("factorial", _):
+            return do("mul", result, do("digamma", do("add", x, one)))
+    raise AssertionError(op)

@@ -1,0 +1,150 @@
+"""A circuit's differential equations and Jacobian as tables. kernels/ode.h describes each."""
+
+from collections.abc import Iterable
+
+import attrs
+
+from ..arrays import Table
+from ..model.circuit import Circuit
+from ..model.expression import as_node
+from ..model.structure import net_changes
+from .dataflow import STATE, TIME, Dataflow, table
+from .derivatives import gradients
+from .elimination import Pattern, eliminate
+from .layout import layout_of
+from .lowering import Lowering
+from .network import Events, Network, build_network, lower_events
+
+Term = tuple[int, int, int, int]  # species, constant, factor, factor
+
+
+@attrs.frozen(eq=False)
+class Equations:
+    network: Network
+    rates: Table
+    slopes: Table
+    jacobian: Table  # of minus the Jacobian
+    pattern: Pattern
+    probe: Table
+    state_switches: Table
+    forcing: Table
+    has_time: bool
+    relevant: Table  # the species that the signals depend on, those of the signals first
+
+
+def equations_of(circuit: Circuit, signals: tuple[str, ...] = ()) -> Equations:
+    return circuit._cached(("equations", signals), lambda: _compile(circuit, signals))
+
+
+def _rate_terms(circuit: Circuit, lowering: Lowering) -> list[Term]:
+    flow, terms = lowering.flow, []
+    for reaction, changes in zip(circuit.reactions, net_changes(circuit), strict=True):
+        constant, factors = flow.factors(lowering.value(reaction._flux))
+        for i, change in changes.items():
+            size = lowering.value(circuit.species[i]._size or 1.0)
+            scaled = flow.apply("div", flow.apply("mul", flow.literal(change), constant), size)
+            terms.append((i, scaled, *flow.pair(factors)))
+    for i, species in enumerate(circuit.species):
+        if species.rate is not None:
+            rate = as_node(species.rate)
+            for part in rate.args if rate.op == "+" else [rate]:
+                constant, factors = flow.factors(lowering.lower(part))
+                terms.append((i, constant, *flow.pair(factors)))
+    return terms
+
+
+def _compile(circuit: Circuit, names: tuple[str, ...]) -> Equations:
+    layout = layout_of(circuit)
+    lowering = layout.lower(circuit, holds=(TIME, STATE, TIME | STATE))
+    flow = lowering.flow
+    terms = _rate_terms(circuit, lowering)
+    events = lower_events(circuit, layout, lowering)
+    signals = [lowering.registers[name] for name in names]
+    rates = [register for term in terms for register in term[1:]]
+    deciding = flow.needs([*rates, *events.triggers, *signals])
+    state_switches = [register for register in deciding if flow.switches.get(register, 0) & STATE]
+    probed = [
+        *signals,
+        *(operand for switch in state_switches for operand in flow.nodes[switch][1]),
+    ]
+
+    flow.holds.clear()  # the comparisons inside derivatives are no reason to stop
+    slopes = gradients(flow, rates)
+    partials = [
+        ((species, variable - 1), flow.apply("neg", constant), slope, other)
+        for species, constant, a, b in terms
+        for factor, other in ((a, b), (b, a))
+        for variable, slope in slopes.get(factor, {}).items()
+    ]
+    pattern = eliminate(layout.states, (entry for entry, *_ in partials if entry[1] >= 0))
+    derivatives = [register for partial in partials for register in partial[1:]]
+    stepped = set(flow.needs(rates, flowing=True))
+    return Equations(
+        network=build_network(
+            circuit,
+            layout,
+            flow,
+            events,
+            rates=rates,
+            signals=signals,
+            stepped=rates,
+            others=derivatives,
+        ),
+        rates=table(terms, 4),
+        slopes=flow.program(r for r in flow.needs(derivatives, flowing=True) if r not in stepped),
+        jacobian=table(((pattern.places[entry], *rest) for entry, *rest in partials), 4),
+        pattern=pattern,
+        probe=flow.program(flow.needs(probed, flowing=True)),
+        state_switches=flow.program(state_switches),
+        forcing=table(_forcing(flow, [*rates, *probed])),
+        has_time=any(entry[1] < 0 for entry, *_ in partials),
+        relevant=table(
+            r - 1 for r in _influences(flow, terms, events, signals) if 0 < r <= layout.states
+        ),
+    )
+
+
+def _forcing(flow: Dataflow, roots: list[int]) -> list[int]:
+    """The largest parts of the rates that change with time alone."""
+    mixed = (r for r in flow.needs(roots, flowing=True) if flow.flows[r] != TIME)
+    parts = {*roots, *(operand for register in mixed for operand in flow.nodes[register][1])}
+    return sorted(part for part in parts if part and flow.flows[part] == TIME)
+
+
+def _influences(
+    flow: Dataflow, terms: list[Term], events: Events, roots: Iterable[int]
+) -> list[int]:
+    """Every register that acts on the roots, however indirectly, nearest first."""
+    causes: dict[int, list[int]] = {}
+    for species, *registers in terms:
+        causes.setdefault(1 + species, []).extend(registers)
+    for trigger, assignments in zip(events.triggers, events.assignments, strict=True):
+        for target, value in assignments:
+            causes.setdefault(target, []).extend((trigger, value))
+    found = list(dict.fromkeys(roots))
+    seen = set(found)
+    for register in found:
+        for cause in (*flow.nodes[register][1], *causes.get(register, ())):
+            if cause not in seen:
+                seen.add(cause)
+                found.append(cause)
+    return found
+
+
+def active_species(circuit: Circuit) -> tuple[str, ...]:
+    """The species that change and that something reads: all but constants, sinks and counters."""
+
+    def find() -> tuple[str, ...]:
+        lowering = layout_of(circuit).lower(circuit)
+        terms = _rate_terms(circuit, lowering)
+        events = lower_events(circuit, layout_of(circuit), lowering)
+        assigned = {target for pairs in events.assignments for target, _ in pairs}
+        read = set(
+            lowering.flow.needs([*events.triggers, *(r for term in terms for r in term[1:])])
+        )
+        changing = {1 + term[0] for term in terms} | assigned
+        names = list(enumerate(circuit.species_names, 1))
+        active = tuple(name for i, name in names if i in changing and i in read)
+        return active or tuple(name for i, name in names if i in changing)
+
+    return circuit._cached("active species", find)

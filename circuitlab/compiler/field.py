@@ -1,0 +1,73 @@
+"""Rates of change and Jacobians at given states, for root finders and outside integrators."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._program import evaluate
+from ..arrays import Floats, Table
+from ..errors import CircuitLabError
+from ..model.circuit import Circuit
+from .deterministic import equations_of
+from .layout import layout_of
+
+Function = Callable[[float, Floats], Floats]
+
+
+class VectorField:
+    """Every method takes rows in the circuit's layout, and gives a result for each."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._equations = equations = equations_of(circuit)
+        self.size = len(circuit.species)
+        # One more column takes the derivatives by time, which are not asked for here.
+        entries = np.array(list(equations.pattern.places), dtype=int).reshape(-1, 2)
+        row, column = entries[equations.jacobian[:, 0]].T
+        self._cells = row * (self.size + 1) + column % (self.size + 1)
+
+    def _terms(self, terms: Table, rows: Floats) -> Floats:
+        network = self._equations.network
+        factors = evaluate(network.refresh, network.literals, terms[:, 1:].flatten(), rows)
+        with np.errstate(all="ignore"):
+            products: Floats = factors[:, 0::3] * factors[:, 1::3] * factors[:, 2::3]
+        return products
+
+    @staticmethod
+    def _sum(values: Floats, cells: np.ndarray, size: int) -> Floats:
+        places = (np.arange(len(values))[:, None] * size + cells).ravel()
+        sums = np.bincount(places, values.ravel(), len(values) * size)
+        return sums.astype(float, copy=False).reshape(len(values), size)
+
+    def rates(self, rows: Floats) -> Floats:
+        terms = self._equations.rates
+        return self._sum(self._terms(terms, rows), terms[:, 0], self.size)
+
+    def turnover(self, rows: Floats) -> Floats:
+        """The gains and losses of each species added up, which its net rate is small against."""
+        terms = self._equations.rates
+        return self._sum(np.abs(self._terms(terms, rows)), terms[:, 0], self.size)
+
+    def jacobians(self, rows: Floats) -> Floats:
+        values = -self._terms(self._equations.jacobian, rows)
+        cells = self._sum(values, self._cells, self.size * (self.size + 1))
+        return cells.reshape(len(rows), self.size, self.size + 1)[:, :, :-1]
+
+
+def field_of(circuit: Circuit) -> VectorField:
+    return circuit._cached("field", lambda: VectorField(circuit))
+
+
+def callables(circuit: Circuit) -> tuple[Function, Function]:
+    field, start = field_of(circuit), layout_of(circuit).checked_start(circuit)
+
+    def row(time: float, state: Floats) -> Floats:
+        if np.shape(state) != (field.size,):
+            raise CircuitLabError(f"The state needs {field.size} values: {circuit.species_names}.")
+        values = start.copy()
+        values[0, 0], values[0, 1 : 1 + field.size] = time, state
+        return values
+
+    return (
+        lambda time, state: np.asarray(field.rates(row(time, state))[0]),
+        lambda time, state: np.asarray(field.jacobians(row(time, state))[0]),
+    )

@@ -1,0 +1,138 @@
+"""The row of numbers that starts a run: time, species, parameters and captured initial values."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from .._program import evaluate
+from ..arrays import Floats
+from ..errors import CircuitLabError, quoted
+from ..model.circuit import Circuit
+from ..model.expression import Node, parse, walk
+from ..model.validation import expressions_of
+from .dataflow import Dataflow
+from .lowering import Lowering
+
+Settings = Mapping[str, Floats]
+
+
+class Evaluator:
+    """The program that gives some registers of a graph from its inputs."""
+
+    def __init__(self, flow: Dataflow, outputs: Iterable[int]) -> None:
+        self.outputs = np.array(list(outputs), dtype=np.int32)
+        self.program = flow.program(flow.needs(self.outputs.tolist()))
+        self.literals = flow.literals()
+
+    def __call__(self, rows: Floats) -> Floats:
+        return evaluate(self.program, self.literals, self.outputs, rows)
+
+
+def layout_of(circuit: Circuit) -> "Layout":
+    return circuit._cached("layout", lambda: Layout(circuit))
+
+
+class Layout:
+    """Depends on a circuit's structure alone, and so serves for any numbers."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        targets = {name for event in circuit.events for name in event.assign}
+        set_by_events = [name for name in circuit.parameters if name in targets]
+        fixed = [
+            name
+            for name, value in circuit.parameters.items()
+            if isinstance(value, float) and name not in targets
+        ]
+        self.states = len(circuit.species)
+        self.recorded = (*circuit.species_names, *set_by_events)
+        self.positions = {name: i for i, name in enumerate((*self.recorded, *fixed), 1)}
+        calls = dict.fromkeys(
+            node
+            for _, text in expressions_of(circuit)
+            if "initial(" in text
+            for node in walk(parse(text))
+            if node.op == "initial"
+        )
+        self.captured: dict[Node, int] = {
+            n: i for i, n in enumerate(calls, 1 + len(self.positions))
+        }
+        self.width = 1 + len(self.positions) + len(calls)
+        numbers = {**circuit.parameters, **circuit.initial}
+        self.free = [name for name, value in numbers.items() if isinstance(value, float)]
+        lowering = self.lower_at_start(circuit)
+        self._row = Evaluator(
+            lowering.flow,
+            [
+                0,
+                *(lowering.registers[name] for name in self.positions),
+                *map(lowering.lower, calls),
+            ],
+        )
+        self._mass_action = [r for r in circuit.reactions if r.law is None]
+        self._compartments = sorted({s._size for s in circuit.species if s._size})
+        self._constants = Evaluator(
+            lowering.flow,
+            map(lowering.value, [*(r._kinetics for r in self._mass_action), *self._compartments]),
+        )
+
+    def lower_at_start(self, circuit: Circuit) -> Lowering:
+        """A graph whose inputs are the rows of `numbers`."""
+        flow = Dataflow(0, 1 + len(self.free))
+        return Lowering(circuit, flow, {name: i for i, name in enumerate(self.free, 1)})
+
+    def lower(self, circuit: Circuit, holds: Iterable[int] = ()) -> Lowering:
+        """A graph whose inputs are the rows of `start`."""
+        flow = Dataflow(self.states, self.width, holds)
+        return Lowering(circuit, flow, self.positions, self.captured)
+
+    def numbers(self, circuit: Circuit, settings: Settings | None = None) -> Floats:
+        """Time 0 and the circuit's plain numbers: a row for each set of `settings`."""
+        values = {**circuit.parameters, **circuit.initial}
+        count = max(map(len, settings.values())) if settings else 1
+        rows = np.tile(np.array([0.0, *(values[name] for name in self.free)]), (count, 1))
+        for name, column in (settings or {}).items():
+            rows[:, 1 + self.free.index(name)] = column
+        return rows
+
+    def start(self, circuit: Circuit, settings: Settings | None = None) -> Floats:
+        return self._row(self.numbers(circuit, settings))
+
+    def problems(self, circuit: Circuit, settings: Settings | None = None) -> dict[int, str]:
+        """Why some sets cannot be run, by row."""
+        numbers = self.numbers(circuit, settings)
+        state, constants = self._row(numbers)[:, 1 : 1 + self.states], self._constants(numbers)
+        rates, sizes = np.hsplit(constants, [len(self._mass_action)])
+        checks: list[tuple[Floats, np.ndarray, Callable[[int], str], str]] = [
+            (
+                state,
+                np.isfinite(state),
+                lambda i: f"initial value of {self.recorded[i]!r}",
+                "a finite number",
+            ),
+            (
+                rates,
+                (rates >= 0) & (rates < np.inf),
+                lambda i: f"rate constant of {quoted(str(self._mass_action[i]))}",
+                "finite and not negative",
+            ),
+            (sizes, sizes > 0, lambda i: f"size of {self._compartments[i]!r}", "above 0"),
+        ]
+        found: dict[int, str] = {}
+        for values, good, describe, demand in checks:
+            for row, i in np.argwhere(~good).tolist():
+                found.setdefault(
+                    row, f"The {describe(i)} is {values[row, i]:g}. It must be {demand}."
+                )
+        return found
+
+    def checked_start(self, circuit: Circuit) -> Floats:
+        for problem in self.problems(circuit).values():
+            raise CircuitLabError(problem)
+        return self.start(circuit)
+
+
+def freed(circuit: Circuit, names: Iterable[str]) -> Circuit:
+    """The circuit with plain numbers for these names, so that settings can vary them."""
+    values = {**circuit.parameters, **circuit.initial}
+    loose = [name for name in names if not isinstance(values.get(name), float)]
+    return circuit._with_settings(dict.fromkeys(loose, 1.0)) if loose else circuit

@@ -1,0 +1,85 @@
+"""From expression trees to registers."""
+
+import math
+from collections.abc import Mapping
+
+from ..model.circuit import Circuit
+from ..model.expression import COMPARISONS, CONSTANTS, PLACEMENTS, Node, as_node
+from ..model.validation import definitions_of
+from ..model.values import Value
+from .dataflow import TIME, Dataflow
+
+_BINARY = {"/": "div", "^": "pow", "<": "lt", "<=": "le", "==": "eq", "!=": "ne"}
+
+
+class Lowering:
+    """Gives every name of a circuit a register. Those in `given` have theirs already.
+
+    `captured` holds the registers of the initial(...) calls; without it, the time is 0.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        flow: Dataflow,
+        given: Mapping[str, int],
+        captured: Mapping[Node, int] | None = None,
+    ) -> None:
+        self.flow, self.captured = flow, captured
+        self.registers = {"time": 0, **given}
+        for name, node in circuit._cached("definitions", lambda: definitions_of(circuit)).items():
+            if name not in given:
+                self.registers[name] = self.lower(node)
+
+    def value(self, value: Value | Node) -> int:
+        return self.flow.literal(value) if isinstance(value, float) else self.lower(as_node(value))
+
+    def truth(self, node: Node) -> int:
+        register = self.lower(node)
+        is_logical = node.op in (*COMPARISONS, "and", "or", "not")
+        return register if is_logical else self.flow.apply("ne", register, self.flow.zero)
+
+    def lower(self, node: Node) -> int:
+        flow, op = self.flow, node.op
+        if op == "number":
+            return flow.literal(node.value)
+        if op == "name":
+            constant = CONSTANTS.get(node.name)
+            return self.registers[node.name] if constant is None else flow.literal(constant)
+        if op in PLACEMENTS:
+            return self.lower(node.args[0])
+        if op == "initial":
+            return self.lower(node.args[0]) if self.captured is None else self.captured[node]
+        if op in ("and", "or"):
+            return flow.reduce("mul" if op == "and" else "max", [self.truth(a) for a in node.args])
+        if op == "not":
+            return flow.apply("sub", flow.one, self.truth(node.args[0]))
+        if op == "piecewise":
+            result = self.lower(node.args[-1]) if len(node.args) % 2 else flow.literal(math.nan)
+            for value, condition in reversed(
+                list(zip(node.args[::2], node.args[1::2], strict=False))
+            ):
+                result = flow.apply("select", self.truth(condition), self.lower(value), result)
+            return result
+        return self._arithmetic(op, [self.lower(arg) for arg in node.args])
+
+    def _arithmetic(self, op: str, args: list[int]) -> int:
+        flow, do = self.flow, self.flow.apply
+        if op in ("abs", "min", "max") and max(flow.flows[arg] for arg in args) == TIME:
+            # As switches, the kinks of an input become stops of the solver.
+            if op == "abs":
+                op, args = "max", [args[0], do("neg", args[0])]
+            result = args[0]
+            for arg in args[1:]:
+                beaten = do("lt", result, arg) if op == "max" else do("lt", arg, result)
+                result = do("select", beaten, arg, result)
+            return result
+        if op in ("+", "*", "min", "max"):
+            return flow.reduce({"+": "add", "*": "mul"}.get(op, op), args)
+        if op in (">", ">="):
+            return do("lt" if op == ">" else "le", args[1], args[0])
+        if op == "mod":
+            return do("sub", args[0], do("mul", args[1], do("floor", do("div", *args))))
+        if op == "log2":
+            return do("div", do("ln", args[0]), flow.literal(math.log(2)))
+        return do(_BINARY.get(op, op), *args)

@@ -1,0 +1,99 @@
+"""The tables that both kernels read. kernels/network.h describes each."""
+
+from collections.abc import Container, Sequence
+
+import attrs
+
+from ..arrays import Floats, Table
+from ..model.circuit import Circuit
+from ..model.expression import parse
+from .dataflow import TIME, Dataflow, table
+from .layout import Layout
+from .lowering import Lowering
+
+_RECURRING = ("floor", "ceil", "sin", "cos", "tan")
+
+
+@attrs.frozen(eq=False)
+class Network:
+    states: int
+    inputs: int
+    literals: Floats
+    refresh: Table
+    flow: Table
+    clock: Table
+    clock_switches: Table
+    events: Table
+    assignments: Table
+    recorded: Table
+    signals: Table
+
+
+@attrs.frozen
+class Events:
+    """Each event's trigger register, and the (target, value) registers that it assigns."""
+
+    triggers: list[int]
+    assignments: list[list[tuple[int, int]]]
+
+
+def lower_events(circuit: Circuit, layout: Layout, lowering: Lowering) -> Events:
+    return Events(
+        [lowering.truth(parse(event.when)) for event in circuit.events],
+        [
+            [
+                (layout.positions[name], lowering.value(value))
+                for name, value in event.assign.items()
+            ]
+            for event in circuit.events
+        ],
+    )
+
+
+def _recurring(flow: Dataflow, layout: Layout) -> set[int]:
+    """The registers that may go on changing for ever, by the clock or through events."""
+    found = set(range(1, 1 + len(layout.recorded)))
+    for register, (op, operands) in enumerate(flow.nodes):
+        turns = op in _RECURRING and flow.flows[operands[0]]
+        if turns or not found.isdisjoint(operands):
+            found.add(register)
+    return found
+
+
+def build_network(
+    circuit: Circuit,
+    layout: Layout,
+    flow: Dataflow,
+    events: Events,
+    *,
+    rates: Sequence[int],
+    signals: Sequence[int],
+    stepped: Sequence[int],
+    others: Sequence[int] = (),
+    counts: Container[int] = (),
+) -> Network:
+    """`stepped` registers are kept current between stops, and `others` only at stops."""
+    deciding = flow.needs([*rates, *events.triggers, *signals])
+    switches = [register for register in deciding if flow.switches.get(register) == TIME]
+    recurring = _recurring(flow, layout) if switches else set()
+    assignments = [pair for pairs in events.assignments for pair in pairs]
+    rows, first = [], 0
+    for event, trigger in zip(circuit.events, events.triggers, strict=True):
+        flags = (event.at_start, event.persistent, event.values_at_trigger)
+        rows.append((trigger, *flags, first, len(event.assign)))
+        first += len(event.assign)
+    return Network(
+        states=layout.states,
+        inputs=layout.width,
+        literals=flow.literals(),
+        refresh=flow.program(
+            flow.needs([*deciding, *others, *(value for _, value in assignments)])
+        ),
+        flow=flow.program(flow.needs(stepped, flowing=True)),
+        clock=flow.program(register for register in deciding if flow.flows[register] == TIME),
+        clock_switches=table(((*flow.instruction(s)[:4], s in recurring) for s in switches), 5),
+        events=table(rows, 6),
+        assignments=table(((target, value, target in counts) for target, value in assignments), 3),
+        recorded=table(range(1, 1 + len(layout.recorded))),
+        signals=table(signals),
+    )

@@ -1,0 +1,195 @@
+"""A circuit's propensities and jumps as tables. kernels/ssa.h describes each."""
+
+import attrs
+import numpy as np
+
+from ..arrays import Floats, Table
+from ..errors import CircuitLabError, quoted
+from ..model.circuit import Circuit
+from ..model.elements import Reaction
+from ..model.structure import net_changes
+from .dataflow import TIME, Dataflow, starts, table
+from .layout import layout_of
+from .lowering import Lowering
+from .network import Events, Network, build_network, lower_events
+from .readout import start_values
+
+# Above this many reactions, updating a few of them in a tree beats summing them all in lanes.
+TREE_ABOVE = 64
+
+
+@attrs.frozen(eq=False)
+class Reactions:
+    network: Network
+    propensities: Table
+    guarded_rates: Table
+    guarded_species: Table
+    changes: Table
+    change_starts: Table
+    amounts: Floats
+    use_tree: bool
+    dependents: Table
+    dependent_starts: Table
+    updates: Table
+    update_starts: Table
+
+
+def molecules_per_unit(circuit: Circuit, volume: float) -> Floats:
+    """What each species' value is multiplied by to give its count."""
+    sizes: Floats = start_values(circuit, [s._size or 1.0 for s in circuit.species])[0]
+    return sizes * volume
+
+
+def reactions_of(
+    circuit: Circuit, volume: float, signals: tuple[str, ...] = (), threshold: float | None = None
+) -> Reactions:
+    """Signals are in molecules. A `threshold` is one more signal, which stays where it is."""
+    key = ("reactions", volume, signals)
+    if threshold is None:
+        return circuit._cached(key, lambda: _compile(circuit, volume, signals, None))
+    return _compile(circuit, volume, signals, threshold)
+
+
+def _refuse(culprit: str, cause: str) -> CircuitLabError:
+    return CircuitLabError(f"The SSA cannot treat {culprit} exactly: {cause}. Use method='ode'.")
+
+
+def _check_discrete(circuit: Circuit) -> None:
+    for species in circuit.species:
+        if species.rate is not None:
+            raise _refuse(f"the variable {species.name!r}", "it has its own rate of change")
+    for reaction in circuit.reactions:
+        orders = reaction.reactants.values() if reaction.law is None else ()
+        if any(count % 1 for count in (*orders, *reaction._changes.values())):
+            raise _refuse(f"the reaction {quoted(str(reaction))}", "its stoichiometry is not whole")
+
+
+class _Counting:
+    """Lowers a circuit whose species registers hold numbers of molecules."""
+
+    def __init__(self, circuit: Circuit, volume: float) -> None:
+        self.layout = layout = layout_of(circuit)
+        sizes = layout.lower(circuit, holds=[TIME])
+        self.flow = flow = sizes.flow
+        self.volume = flow.literal(volume)
+        self.constant = {species.name for species in circuit.species if species.constant}
+        self.scales = {
+            i: flow.apply("mul", sizes.value(species._size or 1.0), self.volume)
+            for i, species in enumerate(circuit.species, 1)
+        }
+        values = {name: self.value_of(i, i) for name, i in layout.positions.items()}
+        self.lowering = Lowering(circuit, flow, values, layout.captured)
+
+    def value_of(self, position: int, count: int) -> int:
+        return self.flow.apply("div", count, self.scales.get(position, self.flow.one))
+
+    def count_of(self, position: int, value: int) -> int:
+        return self.flow.apply("mul", value, self.scales.get(position, self.flow.one))
+
+    def signal(self, name: str) -> int:
+        position = self.layout.positions.get(name)
+        return position or self.flow.apply("mul", self.lowering.registers[name], self.volume)
+
+    def propensity(self, reaction: Reaction) -> tuple[int, list[int], bool]:
+        """A constant, its factors, and whether their product may turn negative."""
+        flow = self.flow
+        constant, factors = flow.factors(self.lowering.value(reaction._kinetics))
+        constant = flow.apply("mul", constant, self.volume)
+        guarded = any(factor not in self.scales for factor in factors)
+        for name, order in reaction.reactants.items() if reaction.law is None else ():
+            count = self.layout.positions[name]
+            for taken in range(int(order)):
+                left = flow.apply("sub", count, flow.literal(taken)) if taken else count
+                if taken and name in self.constant:
+                    left = flow.apply("max", left, flow.zero)
+                constant = self.value_of(count, constant)
+                factors.append(left)
+        return constant, factors, guarded
+
+
+def _compile(
+    circuit: Circuit, volume: float, names: tuple[str, ...], threshold: float | None
+) -> Reactions:
+    _check_discrete(circuit)
+    counting = _Counting(circuit, volume)
+    flow, layout = counting.flow, counting.layout
+    changes, terms = net_changes(circuit), []
+    guarded_species: set[int] = set()
+    for reaction, changed in zip(circuit.reactions, changes, strict=True):
+        constant, factors, guarded = counting.propensity(reaction)
+        terms.append((int(guarded), constant, *flow.pair(factors)))
+        if reaction.law is not None:
+            guarded_species.update(1 + i for i, n in changed.items() if n < -(1 + i in factors))
+    lowered = lower_events(circuit, layout, counting.lowering)
+    events = Events(
+        lowered.triggers,
+        [
+            [(to, counting.count_of(to, value)) for to, value in pairs]
+            for pairs in lowered.assignments
+        ],
+    )
+    signals = [counting.signal(name) for name in names]
+    for kind, owners, registers in (
+        ("reaction", circuit.reactions, [term[2:] for term in terms]),
+        ("event", circuit.events, [[trigger] for trigger in events.triggers]),
+        ("observable", names, [[signal] for signal in signals]),
+    ):
+        for owner, used in zip(owners, registers, strict=True):
+            if any(flow.flows[register] & TIME for register in used):
+                raise _refuse(
+                    f"the {kind} {quoted(str(owner))}",
+                    "it changes with time between firings, other than in steps",
+                )
+    signals += [] if threshold is None else [flow.literal(threshold)]
+    rates = [register for term in terms for register in term[1:]]
+    stepped = [*rates, *events.triggers, *signals]
+    use_tree = len(terms) > TREE_ABOVE
+    groups: list[list[tuple[int, int]]] = [[] for _ in (changes if use_tree else circuit.species)]
+    for j, changed in enumerate(changes):
+        for i in changed:
+            groups[j if use_tree else i].append((j, i))
+    dependents, updates = (
+        _dependencies(flow, layout.states, terms, stepped) if use_tree else ([], [])
+    )
+    counts = {i for i, species in enumerate(circuit.species, 1) if not species.constant}
+    return Reactions(
+        network=build_network(
+            circuit,
+            layout,
+            flow,
+            events,
+            rates=rates,
+            signals=signals,
+            stepped=stepped,
+            counts=counts,
+        ),
+        propensities=table(terms, 4),
+        guarded_rates=table(j for j, term in enumerate(terms) if term[0]),
+        guarded_species=table(sorted(guarded_species)),
+        changes=table((change for group in groups for change in group), 2),
+        change_starts=starts(groups),
+        amounts=np.array([changes[j][i] for group in groups for j, i in group], dtype=float),
+        use_tree=use_tree,
+        dependents=table(j for group in dependents for j in group),
+        dependent_starts=starts(dependents),
+        updates=flow.program(register for group in updates for register in group),
+        update_starts=starts(updates),
+    )
+
+
+def _dependencies(
+    flow: Dataflow, states: int, terms: list[tuple[int, int, int, int]], stepped: list[int]
+) -> tuple[list[list[int]], list[list[int]]]:
+    """For each species: the reactions, and the registers, to recompute when it changes."""
+    reads: dict[int, set[int]] = {}
+    dependents: list[list[int]] = [[] for _ in range(states)]
+    updates: list[list[int]] = [[] for _ in range(states)]
+    for register in flow.needs(stepped, flowing=True):
+        operands = flow.nodes[register][1]
+        reads[register] = set().union(*(reads.get(each, ()) for each in operands)) or {register - 1}
+        for species in reads[register] if operands else ():
+            updates[species].append(register)
+    for j, (_, _, a, b) in enumerate(terms):
+        for species in {*reads.get(a, ()), *reads.get(b, ())}:
+            dependents[species].append(j)
+    return dependents, updates

@@ -1,0 +1,90 @@
+"""Reading text as people save it, and writing so that a failure loses nothing."""
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from . import limits
+from .errors import CircuitLabError, quoted
+
+PathLike = str | os.PathLike[str]
+PARTIAL_SUFFIX = ".partial"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise CircuitLabError(f"Expected the path of a file, not {quoted(path)}.")
+    return Path(os.path.expanduser(path))
+
+
+def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
+    """Unicode in any form, or else the encoding that an XML file declares, or Windows-1252."""
+    try:
+        with as_path(path).open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise CircuitLabError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(data) > limit:
+        raise CircuitLabError(f"{path} is larger than the limit of {limit >> 20} MB.")
+    for encoding in _encodings(data):
+        with suppress(UnicodeError, LookupError):
+            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
+            if "\0" not in text:
+                return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    raise CircuitLabError(f"{path} is not text that can be read. Save it as UTF-8.")
+
+
+def _encodings(data: bytes) -> list[str]:
+    import re
+
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    head = data[:400]
+    if head.count(0) > len(head) // 4:
+        return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
+    declared = re.findall(rb"^\s*<\?xml[^>]*encoding=[\"']([\w-]+)", head)
+    return ["utf-8", *(name.decode() for name in declared), "cp1252"]
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole and on disk."""
+    target = as_path(path)
+    partial = None
+    try:
+        if target.exists() and not target.is_file():  # such as a pipe
+            with target.open("wb") as stream:
+                yield stream
+            return
+        target = target.resolve()
+        partial = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}")
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    except OSError as error:
+        raise CircuitLabError(f"Cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        if partial:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))

@@ -1,0 +1,236 @@
+/* Decides, as a run goes, whether it has come to rest or settled on a cycle.
+ *
+ * A mark is set whenever a reference species falls half way back from a peak to the trough
+ * before it. The run has settled when the state at a mark repeats that at an earlier one.
+ * Distances are relative to the cycle's own size: a dying spiral loses the same share every
+ * turn and so never passes, however small it gets.
+ */
+#include <stdlib.h>
+
+#include "ode.h"
+
+#define LONGEST_LAG 64 /* marks in one period */
+#define RING (2 * LONGEST_LAG + 1)
+#define QUIET_STEPS 10 /* a steady state holds for this many steps ... */
+#define QUIET_SPAN 30  /* ... and this many times as long as it took to reach */
+#define END_OF_TIME 1e25
+
+typedef struct { double value, low, high; } Extent; /* at a mark, and since the mark before */
+typedef struct { double time, swing; int64_t clock_stops; } Mark;
+
+struct Cycle {
+    int reference, rising, armed, measuring;
+    double trough, peak, low;
+    int64_t count, patience, last_mark_step;
+    double anchor_time;
+    int64_t quiet_steps, anchor_clock_stops;
+    Mark marks[RING];
+    Measure *measure;
+    Extent *extents; /* [RING][relevant] */
+    Extent now[];    /* value is the anchor, the state that a quiet spell began in */
+};
+
+Cycle *cycle_create(const Ode *ode)
+{
+    size_t n = (size_t)ode->watch.relevant.rows;
+    Cycle *cycle = calloc(1, sizeof(Cycle) + (RING + 1) * n * sizeof(Extent));
+    if (!cycle) return NULL;
+    cycle->extents = cycle->now + n;
+    if (!(cycle->measure = measure_create(ode))) return free(cycle), NULL;
+    return cycle;
+}
+
+void cycle_destroy(Cycle *cycle)
+{
+    if (cycle) free(cycle->measure);
+    free(cycle);
+}
+
+static void follow(Ode *ode, int lane, int reference)
+{
+    Cycle *cycle = ode->lane[lane].cycle;
+    cycle->reference = reference;
+    cycle->rising = cycle->armed = 0;
+    cycle->low = REG(ode_lane(ode, ode->state, lane), ode->watch.relevant.at[reference]);
+    cycle->count = 0;
+    cycle->last_mark_step = ode->lane[lane].steps;
+}
+
+void cycle_start(Ode *ode, int lane)
+{
+    Cycle *cycle = ode->lane[lane].cycle;
+    cycle->measuring = 0;
+    cycle->patience = 1000;
+    cycle->anchor_time = 0;
+    cycle->quiet_steps = cycle->anchor_clock_stops = 0;
+    for (int i = 0; i < ode->watch.relevant.rows; i++) {
+        double value = REG(ode_lane(ode, ode->state, lane), ode->watch.relevant.at[i]);
+        cycle->now[i] = (Extent){value, value, value};
+    }
+    follow(ode, lane, 0);
+}
+
+/* Changes smaller than this may be the solver's own. */
+static double noise(const Ode *ode, int lane, double value)
+{
+    return 10 * ode->accuracy.rtol * fabs(value) + 100 * ode->atol[lane];
+}
+
+static Extent *extents_at(const Ode *ode, const Cycle *cycle, int64_t mark)
+{
+    return cycle->extents + mark % RING * ode->watch.relevant.rows;
+}
+
+static double swing_distance(const Cycle *cycle, int64_t mark, int lag)
+{
+    return fabs(cycle->marks[(mark - lag) % RING].swing / cycle->marks[mark % RING].swing - 1);
+}
+
+static double distance(const Ode *ode, int lane, int64_t mark, int lag)
+{
+    const Cycle *cycle = ode->lane[lane].cycle;
+    double worst = swing_distance(cycle, mark, lag);
+    for (int i = 0; i < ode->watch.relevant.rows; i++) {
+        double value = extents_at(ode, cycle, mark)[i].value, low = value, high = value;
+        double change = fabs(value - extents_at(ode, cycle, mark - lag)[i].value) - 0.1 * noise(ode, lane, value);
+        if (change <= 0) continue;
+        for (int back = 0; back < lag; back++) {
+            low = smaller(low, extents_at(ode, cycle, mark - back)[i].low);
+            high = larger(high, extents_at(ode, cycle, mark - back)[i].high);
+        }
+        worst = larger(worst, change / (high - low));
+    }
+    return worst;
+}
+
+static int input_will_change(Ode *ode, int lane)
+{
+    Lane reg = ode_lane(ode, ode->registers, lane);
+    REG(reg, 0) = ode->time[lane];
+    return one_off_switch_ahead(&ode->network, reg, ode->bounds);
+}
+
+/* The period, if the newest mark repeats the one `lag` before it, or else 0. */
+static double repeat_time(Ode *ode, int lane, int lag)
+{
+    const Cycle *cycle = ode->lane[lane].cycle;
+    const int64_t newest = cycle->count - 1;
+    const double tolerance = 10 * ode->accuracy.rtol;
+    if (swing_distance(cycle, newest, lag) > tolerance) return 0;
+    const Mark *now = cycle->marks + newest % RING, *before = cycle->marks + (newest - lag) % RING;
+    double period = now->time - before->time;
+    double previous = before->time - cycle->marks[(newest - 2 * lag) % RING].time;
+    if (!(fabs(period - previous) < tolerance * period)) return 0;
+    /* Under a recurring input, a period must take in some of its switches. */
+    if (isfinite(ode->lane[lane].barrier) && now->clock_stops == before->clock_stops) return 0;
+    double last = distance(ode, lane, newest, lag), earlier = distance(ode, lane, newest - lag, lag);
+    /* If the distances shrink geometrically, last / (1 - last / earlier) is still to go. */
+    int converged = last <= tolerance && last * earlier <= 2 * tolerance * (earlier - last);
+    if (!converged && larger(last, earlier) > 0.01 * tolerance) return 0;
+    /* A transient that alternates repeats after two turns sooner than after one. */
+    for (int shorter = 1; shorter < lag; shorter++)
+        if (distance(ode, lane, newest, shorter) < larger(1000 * last, 10 * tolerance)) return 0;
+    return period;
+}
+
+static void set_mark(Ode *ode, int lane, double fraction, double reach)
+{
+    OdeLane *run = ode->lane + lane;
+    Cycle *cycle = run->cycle;
+    Extent *extents = extents_at(ode, cycle, cycle->count);
+    for (int i = 0; i < ode->watch.relevant.rows; i++) {
+        Quartic curve = species_curve(ode, lane, ode->watch.relevant.at[i]);
+        double value = quartic_at(&curve, fraction);
+        extents[i] = (Extent){value, cycle->now[i].low, cycle->now[i].high};
+        cycle->now[i].low = cycle->now[i].high = value;
+    }
+    double swing = cycle->peak - cycle->trough, time = ode->time[lane];
+    cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * ode->step[lane], swing, run->clock_stops};
+    cycle->last_mark_step = run->steps;
+    int resolved = swing * ode->accuracy.rtol >= 0.01 * ode->rtol[lane] * fabs(cycle->peak);
+    for (int lag = 1; resolved && lag <= LONGEST_LAG && 2 * lag < cycle->count; lag++) {
+        double period = repeat_time(ode, lane, lag);
+        if (!period || input_will_change(ode, lane)) continue;
+        ode->watch.periods[run->job] = period;
+        measure_start(ode, cycle->measure, time + reach * ode->step[lane], period);
+        cycle->measuring = 1;
+        return;
+    }
+    /* Slow convergence must not be lost in the solver's noise. */
+    double tightening = cycle->count < 12 ? 1 : cycle->count < 30 ? 0.1 : cycle->count < 100 ? 0.01 : 0.001;
+    ode->rtol[lane] = smaller(ode->accuracy.rtol, larger(tightening * ode->accuracy.rtol, 1e-12));
+}
+
+/* Follows the reference over a stretch of the step in which it does not turn. */
+static void trace(Ode *ode, int lane, const Quartic *curve, double from, double to, double reach)
+{
+    Cycle *cycle = ode->lane[lane].cycle;
+    double value = quartic_at(curve, to), margin = noise(ode, lane, value);
+    if (cycle->rising) {
+        cycle->peak = larger(cycle->peak, value);
+        if (value >= cycle->peak - margin) return;
+        cycle->rising = 0;
+        cycle->armed = 1;
+        cycle->low = value;
+    } else if (value > cycle->low + margin) {
+        cycle->rising = 1;
+        cycle->trough = cycle->low;
+        cycle->peak = value;
+        return;
+    }
+    cycle->low = smaller(cycle->low, value);
+    double level = (cycle->peak + cycle->trough) / 2;
+    if (cycle->armed && value <= level && !cycle->measuring) {
+        cycle->armed = 0;
+        set_mark(ode, lane, quartic_crossing(curve, level, from, to), reach);
+    }
+}
+
+static int is_at_rest(Ode *ode, int lane, double time)
+{
+    OdeLane *run = ode->lane + lane;
+    Cycle *cycle = run->cycle;
+    const Table relevant = ode->watch.relevant;
+    Lane state = ode_lane(ode, ode->state, lane), next = ode_lane(ode, ode->next_state, lane);
+    int moved = 0;
+    for (int i = 0; i < relevant.rows; i++) {
+        Extent *extent = cycle->now + i;
+        double value = REG(state, relevant.at[i]);
+        extent->low = smaller(extent->low, value);
+        extent->high = larger(extent->high, value);
+        moved |= fabs(REG(next, relevant.at[i]) - extent->value) > noise(ode, lane, value);
+    }
+    if (moved) {
+        for (int i = 0; i < relevant.rows; i++) cycle->now[i].value = REG(next, relevant.at[i]);
+        cycle->anchor_time = time;
+        cycle->anchor_clock_stops = run->clock_stops;
+        cycle->quiet_steps = 0;
+        return 0;
+    }
+    if (++cycle->quiet_steps < QUIET_STEPS || time < QUIET_SPAN * cycle->anchor_time) return 0;
+    ode->rtol[lane] = ode->accuracy.rtol;
+    /* Steps must have grown long: many short ones prove nothing. */
+    if (isinf(run->barrier) ? cycle->anchor_time == 0 && time < 1e6 : run->clock_stops < cycle->anchor_clock_stops + 16)
+        return 0;
+    return !input_will_change(ode, lane);
+}
+
+int cycle_observe(Ode *ode, int lane, double reach)
+{
+    OdeLane *run = ode->lane + lane;
+    Cycle *cycle = run->cycle;
+    if (cycle->measuring) return measure_step(ode, cycle->measure, lane, reach) ? CYCLE : RUNNING;
+    double time = ode->time[lane] + reach * ode->step[lane];
+    if (is_at_rest(ode, lane, time)) return STEADY;
+    if (time > END_OF_TIME) return UNSETTLED;
+    if (run->steps - cycle->last_mark_step > cycle->patience) {
+        cycle->patience += cycle->patience / (ode->watch.relevant.rows + 1) + 1;
+        follow(ode, lane, (cycle->reference + 1) % ode->watch.relevant.rows);
+    }
+    Quartic curve = species_curve(ode, lane, ode->watch.relevant.at[cycle->reference]);
+    double turn = quartic_turn(&curve, 0, reach);
+    trace(ode, lane, &curve, 0, 0, reach); /* an event may have made it jump */
+    if (turn > 0) trace(ode, lane, &curve, 0, turn, reach);
+    trace(ode, lane, &curve, turn, reach, reach);
+    return RUNNING;
+}

@@ -1,0 +1,136 @@
+/* Measures the phases over one period of a cycle that has converged. Pulses of single
+ * signals take a second period, once the first has given their half height. */
+#include <stdlib.h>
+
+#include "ode.h"
+
+#define PIECES 4 /* a step is searched in this many pieces, for phases shorter than itself */
+#define SLIVER 1e-4
+
+typedef struct {
+    double peak, trough, level;
+    double time, episodes;    /* in its phase, and how often it left it */
+    double since, first_exit; /* since is NaN outside the phase */
+    int began_inside;
+} Signal;
+
+struct Measure {
+    double start, period;
+    int timing, begun, leader;
+    Quartic *curves;
+    Signal signals[];
+};
+
+Measure *measure_create(const Ode *ode)
+{
+    size_t count = (size_t)ode->network.signals.rows;
+    Measure *measure = calloc(1, sizeof(Measure) + count * (sizeof(Signal) + sizeof(Quartic)));
+    if (measure) measure->curves = (Quartic *)(measure->signals + count);
+    return measure;
+}
+
+void measure_start(Ode *ode, Measure *measure, double start, double period)
+{
+    measure->start = start;
+    measure->period = period;
+    measure->timing = ode->watch.dominance || !isnan(ode->watch.threshold);
+    measure->begun = measure->leader = 0;
+    for (int s = 0; s < ode->network.signals.rows; s++)
+        measure->signals[s] = (Signal){.peak = -INFINITY, .trough = INFINITY, .level = ode->watch.threshold,
+                                       .since = NAN, .first_exit = NAN};
+}
+
+static void enter(const Measure *measure, Signal *signal, double time)
+{
+    signal->since = time;
+    signal->began_inside |= !measure->begun;
+}
+
+static void leave(Signal *signal, double time)
+{
+    signal->time += time - signal->since;
+    signal->episodes++;
+    signal->since = NAN;
+    if (isnan(signal->first_exit)) signal->first_exit = time;
+}
+
+static void time_dominance(Measure *measure, int count, double time, double step, double from, double to)
+{
+    const Quartic *curves = measure->curves;
+    int best = measure->leader;
+    for (int s = 0; s < count; s++) {
+        double leading = quartic_at(curves + best, to);
+        if (quartic_at(curves + s, to) > leading + 1e-9 * fabs(leading)) best = s; /* a tie is no change */
+    }
+    if (measure->begun && best == measure->leader) return;
+    Quartic lead;
+    for (int i = 0; i < 5; i++) lead.c[i] = curves[best].c[i] - curves[measure->leader].c[i];
+    time += step * quartic_crossing(&lead, 0, from, to);
+    if (measure->begun) leave(measure->signals + measure->leader, time);
+    enter(measure, measure->signals + best, time);
+    measure->leader = best;
+}
+
+static void time_pulses(Measure *measure, int count, double time, double step, double from, double to)
+{
+    for (int s = 0; s < count; s++) {
+        Signal *signal = measure->signals + s;
+        int above = quartic_at(measure->curves + s, to) > signal->level;
+        if (above != isnan(signal->since)) continue;
+        double at = time + step * quartic_crossing(measure->curves + s, signal->level, from, to);
+        if (above) enter(measure, signal, at);
+        else leave(signal, at);
+    }
+}
+
+/* The window may cut an episode in two, or by rounding catch a sliver of one twice. */
+static void close_window(const Measure *measure, Signal *signal, double *out)
+{
+    double end = measure->start + measure->period, sliver = SLIVER * measure->period;
+    double tail = end - signal->since;
+    int ends_inside = !isnan(tail);
+    if (signal->began_inside && !isnan(signal->first_exit))
+        signal->episodes -= ends_inside || signal->first_exit - measure->start < sliver;
+    if (ends_inside) {
+        signal->time += tail;
+        signal->episodes += signal->began_inside ? !isnan(signal->first_exit) : tail >= sliver;
+    }
+    out[0] = signal->time;
+    out[1] = signal->episodes;
+    out[2] = signal->peak;
+    out[3] = signal->trough;
+}
+
+/* Returns 1 once the measures are written. */
+int measure_step(Ode *ode, Measure *measure, int lane, double reach)
+{
+    const int count = ode->network.signals.rows;
+    const double time = ode->time[lane], step = ode->step[lane];
+    const double window_end = (measure->start + measure->period - time) / step;
+    const double last = larger(0, smaller(reach, window_end));
+    signal_curves(ode, lane, reach, measure->curves);
+    for (int piece = 0; piece <= PIECES; piece++) { /* piece 0 is the jump that an event may have made */
+        double from = last * (piece ? piece - 1 : 0) / PIECES, to = last * piece / PIECES;
+        for (int s = 0; s < count; s++) {
+            Signal *signal = measure->signals + s;
+            double end = quartic_at(measure->curves + s, to);
+            double turn = quartic_at(measure->curves + s, quartic_turn(measure->curves + s, from, to));
+            signal->peak = larger(signal->peak, larger(end, turn));
+            signal->trough = smaller(signal->trough, smaller(end, turn));
+        }
+        if (!measure->timing) continue;
+        (ode->watch.dominance ? time_dominance : time_pulses)(measure, count, time, step, from, to);
+        measure->begun = 1;
+    }
+    if (window_end > reach) return 0;
+    for (int s = 0; s < count; s++) {
+        Signal *signal = measure->signals + s;
+        int flat = signal->peak - signal->trough <= 10 * ode->accuracy.rtol * fabs(signal->peak) + 100 * ode->atol[lane];
+        if (measure->timing) close_window(measure, signal, ode->watch.measures + 4 * (ode->lane[lane].job * count + s));
+        else signal->level = flat ? INFINITY : (signal->peak + signal->trough) / 2;
+    }
+    if (measure->timing) return 1;
+    measure->timing = 1;
+    measure->start = time + reach * step;
+    return 0;
+}

@@ -1,0 +1,146 @@
+/* One Rosenbrock step, attempted in every lane. Compiled once for each width. */
+#define UNROLL (WIDTH == 1 ? 1 : 2)
+#include "ode.h"
+#include "rodas.h"
+#include "vector.h"
+
+/* Rows are not exchanged. A pivot this far below 1 / (h gamma) fails the step instead,
+ * and a shorter one makes the diagonal dominant. */
+#define SMALLEST_PIVOT 1e-3
+
+INLINE void add_terms(Table table, pack *reg, pack *out)
+{
+    const Term *term = ROWS(Term, table);
+#pragma GCC unroll 2
+    for (int i = 0; i < table.rows; i++, term++) {
+        const vec *constant = reg[term->constant], *a = reg[term->a], *b = reg[term->b];
+        vec *sum = out[term->out];
+        EACH(u) sum[u] += constant[u] * a[u] * b[u];
+    }
+}
+
+static void build_matrix(const Ode *ode, const vec *diagonal)
+{
+    const Equations *eq = &ode->equations;
+    const int n = ode->network.states, size = n + eq->lower.rows + eq->upper.rows + (eq->has_time ? n : 0);
+    pack *reg = (pack *)ode->registers, *matrix = (pack *)ode->matrix;
+    memset(matrix, 0, (size_t)size * sizeof(pack));
+    run_packed(eq->slopes, reg);
+    add_terms(eq->jacobian, reg, matrix);
+    /* A root has no finite slope at zero. Error control copes with any finite stand-in. */
+    for (int i = 0; i < size && eq->slopes.rows; i++)
+        EACH(u) matrix[i][u] = pick(less(magnitude(matrix[i][u]), splat(INFINITY)), matrix[i][u], splat(0));
+    for (int i = 0; i < n; i++) EACH(u) matrix[i][u] += diagonal[u];
+}
+
+/* Leaves L D U in place, with unit triangles and D inverted. A bad pivot makes `flaw` NaN. */
+static void factorise(const Ode *ode, const vec *diagonal, vec *flaw)
+{
+    const Equations *eq = &ode->equations;
+    const Entry *lower_at = ROWS(Entry, eq->lower), *upper_at = ROWS(Entry, eq->upper);
+    const int n = ode->network.states;
+    pack *pivots = (pack *)ode->matrix, *lower = pivots + n, *upper = lower + eq->lower.rows;
+    pack *row = (pack *)ode->work;
+    for (int position = 0; position < n; position++) {
+        const int i = eq->order.at[position];
+        const int32_t *left = eq->lower_starts.at + 2 * i, *right = eq->upper_starts.at + 2 * i;
+        EACH(u) row[i][u] = pivots[i][u];
+        for (int e = left[0]; e < left[1]; e++) EACH(u) row[lower_at[e].column][u] = lower[e][u];
+        for (int e = right[0]; e < right[1]; e++) EACH(u) row[upper_at[e].column][u] = upper[e][u];
+        for (int e = left[0]; e < left[1]; e++) {
+            const int k = lower_at[e].column;
+            pack factor;
+            EACH(u) factor[u] = row[k][u], lower[e][u] = factor[u] * pivots[k][u];
+            for (int f = eq->upper_starts.at[2 * k]; f < eq->upper_starts.at[2 * k + 1]; f++)
+                EACH(u) row[upper_at[f].column][u] -= factor[u] * upper[f][u];
+        }
+        EACH(u) {
+            flaw[u] = pick(less(SMALLEST_PIVOT * diagonal[u], magnitude(row[i][u])), flaw[u], splat(NAN));
+            pivots[i][u] = 1 / row[i][u];
+        }
+        for (int e = right[0]; e < right[1]; e++) EACH(u) upper[e][u] = row[upper_at[e].column][u] * pivots[i][u];
+    }
+}
+
+INLINE void substitute(Table entries, pack *values, pack *x)
+{
+    const Entry *entry = ROWS(Entry, entries);
+#pragma GCC unroll 2
+    for (int e = 0; e < entries.rows; e++) {
+        vec *target = x[entry[e].row];
+        const vec *known = x[entry[e].column];
+        EACH(u) target[u] -= values[e][u] * known[u];
+    }
+}
+
+/* Turns the right-hand side that has been prepared in `k` into the stage. */
+static void solve_stage(const Ode *ode, pack *k)
+{
+    const Equations *eq = &ode->equations;
+    const int n = ode->network.states;
+    pack *pivots = (pack *)ode->matrix;
+    add_terms(eq->rates, (pack *)ode->registers, k);
+    substitute(eq->lower, pivots + n, k);
+    for (int i = 0; i < n; i++) EACH(u) k[i][u] *= pivots[i][u];
+    substitute(eq->upper, pivots + n + eq->lower.rows, k);
+}
+
+static void run_flow(const Ode *ode) { run_packed(ode->network.flow, (pack *)ode->registers); }
+
+/* Inlined for each s, so that the sums over earlier stages unroll. */
+INLINE void prepare_stage(const Ode *ode, const int s, const vec *inverse_step)
+{
+    const int n = ode->network.states;
+    pack *restrict reg = (pack *)ode->registers, *restrict k = (pack *)ode->stages, *restrict y = (pack *)ode->state;
+    const vec *step = (const vec *)ode->step;
+    for (int i = 0; i < n; i++) EACH(u) {
+        vec argument = y[i][u], carried = splat(0);
+        if (s >= 6) argument = reg[1 + i][u] + k[(s - 1) * n + i][u];
+#pragma GCC unroll 8
+        for (int j = 0; j < s; j++) {
+            vec earlier = k[j * n + i][u];
+            if (s < 6) argument += RODAS_A[s][j] * earlier;
+            carried = j ? carried + RODAS_C[s][j] * earlier : RODAS_C[s][j] * earlier;
+        }
+        reg[1 + i][u] = argument;
+        k[s * n + i][u] = carried * inverse_step[u];
+    }
+    EACH(u) reg[0][u] = ((const vec *)ode->time)[u] + RODAS_NODE[s] * step[u];
+    if (ode->network.flow.rows) run_flow(ode);
+}
+
+static void attempt(Ode *ode)
+{
+    const Equations *eq = &ode->equations;
+    const int n = ode->network.states;
+    pack *reg = (pack *)ode->registers, *k = (pack *)ode->stages, *y = (pack *)ode->state;
+    pack *time_slope = (pack *)ode->matrix + n + eq->lower.rows + eq->upper.rows;
+    const vec *step = (const vec *)ode->step;
+    pack inverse_step, diagonal, flaw, error;
+    EACH(u) {
+        inverse_step[u] = 1 / step[u];
+        diagonal[u] = inverse_step[u] * (1 / RODAS_GAMMA);
+        flaw[u] = error[u] = splat(0);
+    }
+#pragma GCC unroll 8
+    for (int s = 0; s < STAGES; s++) {
+        prepare_stage(ode, s, inverse_step);
+        if (s == 0) {
+            build_matrix(ode, diagonal);
+            factorise(ode, diagonal, flaw);
+        }
+        if (RODAS_D[s] != 0 && eq->has_time)
+            for (int i = 0; i < n; i++) EACH(u) k[s * n + i][u] -= RODAS_D[s] * step[u] * time_slope[i][u];
+        solve_stage(ode, k + s * n);
+    }
+    for (int i = 0; i < n; i++) EACH(u) {
+        vec estimate = k[(STAGES - 1) * n + i][u], next = reg[1 + i][u] + estimate;
+        vec allowed = ((vec *)ode->atol)[u] + ((vec *)ode->rtol)[u] * maximum(magnitude(y[i][u]), magnitude(next));
+        ((pack *)ode->next_state)[i][u] = next;
+        error[u] = maximum(error[u], magnitude(estimate) / allowed);
+        flaw[u] += 0 * next;
+    }
+    EACH(u) ((vec *)ode->error)[u] = error[u] + flaw[u];
+}
+
+const OdeLoop VARIANT(ode_loop) = {LANES, attempt};

@@ -1,0 +1,94 @@
+"""Stoichiometry and the totals that it conserves."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from math import lcm
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from ..arrays import Floats
+
+if TYPE_CHECKING:
+    from .circuit import Circuit
+
+Vector = dict[int, Fraction]
+
+
+@attrs.frozen
+class ConservedTotal:
+    """The sum of weight times species, and its value at the start."""
+
+    weights: Mapping[str, float]
+    value: float
+
+    def __str__(self) -> str:
+        terms = (
+            f"{'' if w == 1 else '-' if w == -1 else f'{w:g} '}{n}" for n, w in self.weights.items()
+        )
+        return f"{' + '.join(terms).replace('+ -', '- ')} = {self.value:g}"
+
+
+def net_changes(circuit: "Circuit") -> list[dict[int, float]]:
+    """For each reaction, the change in amount of each species, by its position."""
+    position = {s.name: i for i, s in enumerate(circuit.species) if not s.constant}
+    return [
+        {position[name]: change for name, change in r._changes.items() if name in position}
+        for r in circuit.reactions
+    ]
+
+
+def stoichiometry(circuit: "Circuit") -> Floats:
+    matrix = np.zeros((len(circuit.species), len(circuit.reactions)))
+    for column, changes in enumerate(net_changes(circuit)):
+        matrix[list(changes), column] = list(changes.values())
+    return matrix
+
+
+def _plus(vector: Vector, factor: Fraction, other: Vector) -> Vector:
+    total = {key: vector.get(key, 0) + factor * other.get(key, 0) for key in (*vector, *other)}
+    return {key: value for key, value in total.items() if value}
+
+
+def _null_space(circuit: "Circuit") -> list[Vector]:
+    """Exact elimination: each reaction removes one candidate total."""
+    free = (i for i, s in enumerate(circuit.species) if not s.constant and s.rate is None)
+    basis = {i: {i: Fraction(1)} for i in free}
+    holders = {i: {i} for i in basis}
+    for changes in sorted(net_changes(circuit), key=len):
+        effects: dict[int, Fraction] = {}
+        for species, change in changes.items():
+            exact = Fraction(change).limit_denominator(10**9)
+            for key in holders[species]:
+                effects[key] = effects.get(key, 0) + basis[key][species] * exact
+        touched = [key for key, effect in effects.items() if effect]
+        if not touched:
+            continue
+        # A pivot that is alone in its sign keeps the weights of the others positive.
+        gains = sum(effects[key] > 0 for key in touched)
+        peers = {True: gains, False: len(touched) - gains}
+        pivot = min(touched, key=lambda key: (peers[effects[key] > 0], len(basis[key]), key))
+        removed = basis.pop(pivot)
+        for key in touched:
+            if key != pivot:
+                basis[key] = _plus(basis[key], -effects[key] / effects[pivot], removed)
+        for species in removed:
+            holders[species].difference_update(touched)
+            holders[species].update(key for key in touched if species in basis.get(key, ()))
+    return list(basis.values())
+
+
+def conserved_totals(circuit: "Circuit") -> list[ConservedTotal]:
+    state, totals = circuit.initial_state(), []
+    for vector in circuit._cached("null space", lambda: _null_space(circuit)):
+        scale = lcm(*(weight.denominator for weight in vector.values()))
+        weights = {
+            i: float(weight * scale) * circuit.value(circuit.species[i]._size or 1)
+            for i, weight in sorted(vector.items())
+        }
+        value = float(sum(weight * state[i] for i, weight in weights.items()))
+        totals.append(
+            ConservedTotal({circuit.species_names[i]: w for i, w in weights.items()}, value)
+        )
+    return totals

@@ -1,0 +1,142 @@
+"""Checks that the parts of a circuit fit together."""
+
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
+
+from ..errors import CircuitLabError, located, quoted, unknown
+from .expression import Node, as_node, names_in
+from .values import Value
+
+if TYPE_CHECKING:
+    from .circuit import Circuit
+
+
+def kinds_of(circuit: "Circuit") -> dict[str, str]:
+    """What each name stands for."""
+    kinds: dict[str, str] = {}
+    for kind, names in (
+        ("species", [species.name for species in circuit.species]),
+        ("parameter", circuit.parameters),
+        ("observable", circuit.observables),
+        ("reaction", [reaction.name for reaction in circuit.reactions if reaction.name]),
+    ):
+        for name in names:
+            if name in kinds:
+                clash = (
+                    f"twice as a {kind}" if kinds[name] == kind else f"as {kinds[name]} and {kind}"
+                )
+                raise CircuitLabError(f"The name {name!r} is used {clash}. Rename or drop one.")
+            kinds[name] = kind
+    return kinds
+
+
+def expressions_of(circuit: "Circuit") -> Iterator[tuple[str, str]]:
+    """Every expression of a circuit, after a description of where it stands."""
+    places: list[tuple[str, object, Value | None]] = [
+        *(("The initial value of", each.name, each.initial) for each in circuit.species),
+        *(("The rate of change of", each.name, each.rate) for each in circuit.species),
+        *(("The parameter", *item) for item in circuit.parameters.items()),
+        *(("The observable", *item) for item in circuit.observables.items()),
+        *(("The reaction", each, each._kinetics) for each in circuit.reactions),
+        *(
+            ("The event", e, value)
+            for e in circuit.events
+            for value in (e.when, *e.assign.values())
+        ),
+        ("The time scale", circuit.time_scale, circuit.time_scale),
+    ]
+    labels: dict[int, str] = {}
+    for kind, owner, value in places:
+        if isinstance(value, str):
+            if id(owner) not in labels:
+                labels[id(owner)] = quoted(str(owner))
+            yield f"{kind} {labels[id(owner)]}", value
+
+
+def definitions_of(circuit: "Circuit") -> dict[str, Node]:
+    """What each name equals at time 0, in an order in which they can be worked out."""
+    definitions = {
+        **{species.name: as_node(species.initial) for species in circuit.species},
+        **{name: as_node(value) for name, value in circuit.parameters.items()},
+        **{name: as_node(value) for name, value in circuit.observables.items()},
+        **{reaction.name: reaction._flux for reaction in circuit.reactions if reaction.name},
+    }
+    sorter = TopologicalSorter({name: names_in(node) for name, node in definitions.items()})
+    try:
+        return {name: definitions[name] for name in sorter.static_order() if name != "time"}
+    except CycleError as error:
+        circle = quoted(" <- ".join(reversed(error.args[1])), 200)
+        raise CircuitLabError(f"These are defined through each other: {circle}.") from None
+
+
+def validate(circuit: "Circuit") -> None:
+    kinds = kinds_of(circuit)
+    for place, text in expressions_of(circuit):
+        for name in names_in(text):
+            if name not in kinds and name != "time":
+                error = unknown("name", name, kinds, "If it is new, add it to the parameters.")
+                raise CircuitLabError(f"{place}: {error}")
+    definitions_of(circuit)
+    _check_reactions(circuit)
+    _check_parameters(circuit, kinds)
+    watchable = {name for name, kind in kinds.items() if kind in ("species", "observable")}
+    for name in circuit.phases:
+        if name not in watchable:
+            raise unknown("species in phases", name, sorted(watchable))
+    settable = {name for name, kind in kinds.items() if kind in ("species", "parameter")}
+    for place, names in (
+        *((f"The event {quoted(str(event))}", event.assign) for event in circuit.events),
+        *((f"The preset {preset!r}", values) for preset, values in circuit.presets.items()),
+    ):
+        for name in names:
+            if name not in settable:
+                with located(place):
+                    raise unknown("species or parameter", name, sorted(settable))
+
+
+def _check_reactions(circuit: "Circuit") -> None:
+    species = {each.name: each for each in circuit.species}
+    for reaction in circuit.reactions:
+        for name in (*reaction.reactants, *reaction.products):
+            if name not in species:
+                with located(f"The reaction {quoted(str(reaction))}"):
+                    raise unknown("species", name, species, "If it is new, list it.")
+        for name in reaction._changes:
+            if species[name].rate is not None:
+                raise CircuitLabError(
+                    f"{name!r} has its own rate of change, so the reaction "
+                    f"{quoted(str(reaction))} cannot change it too. Keep one of the two."
+                )
+
+
+def _check_parameters(circuit: "Circuit", kinds: dict[str, str]) -> None:
+    for name, value in circuit.parameters.items():
+        for other in names_in(value, skip="initial"):
+            if kinds.get(other, "parameter") != "parameter":
+                raise CircuitLabError(
+                    f"The parameter {name!r} depends on the {kinds[other]} {other!r}. Make it an "
+                    f"observable, or write initial({other}) for the value at time 0."
+                )
+    timed = changing_parameters(circuit, {"time"})
+    targets = {name for event in circuit.events for name in event.assign}
+    for name in sorted(timed & targets):
+        raise CircuitLabError(f"{name!r} follows the time, so an event cannot set it too.")
+    changing = changing_parameters(circuit, {"time", *targets})
+    for species in circuit.species:
+        if species.compartment is not None and species.compartment not in circuit.parameters:
+            raise unknown("compartment parameter", species.compartment, circuit.parameters)
+        if species.compartment in changing:
+            raise CircuitLabError(
+                f"The size of the compartment {species.compartment!r} may not change."
+            )
+
+
+def changing_parameters(circuit: "Circuit", causes: set[str]) -> set[str]:
+    """The causes, and the parameters that follow any of them."""
+    reads = {name: names_in(value, skip="initial") for name, value in circuit.parameters.items()}
+    changing = set(causes)
+    for name in TopologicalSorter(reads).static_order():
+        if not changing.isdisjoint(reads.get(name, ())):
+            changing.add(name)
+    return changing

@@ -1,0 +1,1 @@
+"""Drawing arrays on an Axes."""

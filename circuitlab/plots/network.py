@@ -1,0 +1,140 @@
+"""A reaction graph as a diagram."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from matplotlib.patches import ArrowStyle, FancyArrowPatch
+
+from ..arrays import Floats
+from .style import GREY, INK, axes, finish, plain
+
+_HEADS = {
+    "flow": ArrowStyle("-|>"),
+    "reversible": ArrowStyle("<|-|>"),
+    "promotes": ArrowStyle("-|>"),
+    "inhibits": ArrowStyle("|-|", widthA=0, widthB=0.4),
+    "affects": ArrowStyle("-"),
+}
+
+
+def _simplified(graph: "nx.DiGraph[str]") -> "nx.DiGraph[str]":
+    """One node for a reaction and its reverse, and one dashed arrow for a catalyst."""
+    drawn: nx.DiGraph[str] = nx.DiGraph()
+    drawn.add_nodes_from(node for node, kind in graph.nodes(data="kind") if kind == "species")
+    seen: dict[object, str] = {}
+    for node, reaction in graph.nodes(data="reaction"):
+        modifiers = {s: d["sign"] for s, _, d in graph.in_edges(node, data=True) if "sign" in d}
+        if reaction is not None:
+            changes = reaction._changes
+            modifiers |= {name: 1 for name in reaction.reactants if name not in changes}
+            reverse = seen.get(frozenset((name, -n) for name, n in changes.items()))
+            if (
+                reverse
+                and not modifiers
+                and min(changes.values(), default=0) < 0 < max(changes.values())
+            ):
+                for *_, data in (
+                    *drawn.in_edges(reverse, data=True),
+                    *drawn.out_edges(reverse, data=True),
+                ):
+                    data["style"] = "reversible" if data["style"] == "flow" else data["style"]
+                continue
+            seen[frozenset(changes.items())] = node
+            drawn.add_node(node, open=len({n > 0 for n in changes.values()}) < 2)
+            for name, change in changes.items():
+                drawn.add_edge(*((node, name) if change > 0 else (name, node)), style="flow")
+        for name, sign in modifiers.items():
+            if name != node and not drawn.has_edge(name, node):
+                drawn.add_edge(
+                    name, node, style={1: "promotes", -1: "inhibits", 0: "affects"}[sign]
+                )
+    return drawn
+
+
+def _positions(drawn: "nx.DiGraph[str]") -> dict[str, Floats]:
+    """Of several layouts, the one whose nodes stand furthest from each other and from edges."""
+    links: nx.Graph[str] = nx.Graph()
+    links.add_nodes_from(drawn)
+    links.add_weighted_edges_from(
+        (a, b, 0.6 if min(drawn.degree(a), drawn.degree(b)) == 1 else 1.0) for a, b in drawn.edges
+    )
+    if not 2 < len(links) <= 300 or not links.edges:
+        return dict(nx.spring_layout(links, seed=0))
+    distances = dict(nx.all_pairs_dijkstra_path_length(links))
+    apart = 1 + max(max(row.values()) for row in distances.values())
+    complete = {a: {b: distances[a].get(b, apart) for b in links} for a in links}
+    layouts = [
+        dict(nx.kamada_kawai_layout(links, dist=complete, pos=nx.spring_layout(links, seed=seed)))
+        for seed in range(12 if len(links) < 50 else 1)
+    ]
+    return max(layouts, key=lambda layout: _clearance(layout, list(links.edges)))
+
+
+def _clearance(layout: Mapping[str, Floats], edges: list[tuple[str, str]]) -> float:
+    points, crowding = np.array(list(layout.values())), 0.0
+    for a, b in edges:
+        along = layout[b] - layout[a]
+        share = np.clip((points - layout[a]) @ along / (along @ along + 1e-12), 0, 1)
+        gaps = np.linalg.norm(points - layout[a] - share[:, None] * along, axis=1)
+        crowding += float((1 / (np.sort(gaps)[2:] + 0.01) ** 2).sum())
+    return -crowding
+
+
+def draw_network(graph: "nx.DiGraph[str]", colors: Mapping[str, str], ax: Axes | None) -> Axes:
+    drawn = _simplified(graph)
+    side = min(max(5.0, 1.25 * len(drawn) ** 0.5), 16)
+    ax, at = axes(ax, (1.25 * side, side)), _positions(drawn)
+    boxes: dict[str, Any] = {}
+    for node, is_open in drawn.nodes(data="open"):
+        if is_open is None:
+            fill = tuple(0.75 + 0.25 * part for part in to_rgb(colors[node]))
+            box = {"boxstyle": "round,pad=0.35", "facecolor": fill, "edgecolor": colors[node]}
+            label = ax.text(*at[node], plain(node), ha="center", va="center", bbox=box, zorder=3)
+            boxes[node] = label
+        else:
+            ax.plot(
+                *at[node],
+                "o" if is_open else "s",
+                color=INK,
+                markerfacecolor="white" if is_open else INK,
+                markersize=6,
+                zorder=3,
+            )
+    for a, b, style in drawn.edges(data="style"):
+        moves = style in ("flow", "reversible")
+        arrow = FancyArrowPatch(
+            tuple(at[a]),
+            tuple(at[b]),
+            arrowstyle=_HEADS[style],
+            connectionstyle=f"arc3,rad={0.25 if drawn.has_edge(b, a) else 0}",
+            patchA=boxes.get(a),
+            patchB=boxes.get(b),
+            shrinkA=7 if a in boxes else 4,
+            shrinkB=7 if b in boxes else 4,
+            mutation_scale=12,
+            color=INK if moves else colors[a],
+            linestyle="-" if moves else (0, (3, 1.5)),
+        )
+        ax.add_patch(arrow)
+    ax.update_datalim(list(at.values()) or [(0, 0)])
+    ax.margins(0.08)
+    ax.set_axis_off()
+    key = [
+        Line2D([], [], color=INK, marker="s", linestyle="", label="reaction"),
+        Line2D(
+            [],
+            [],
+            color=INK,
+            marker="o",
+            markerfacecolor="white",
+            linestyle="",
+            label="source or sink",
+        ),
+        Line2D([], [], color=GREY, linestyle="--", label="acts on a rate"),
+    ]
+    return finish(ax, "", "", handles=key)

@@ -1,0 +1,34 @@
+"""Time courses."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..arrays import Floats
+from .style import axes, finish, plain
+
+
+def draw_time_course(
+    time: Floats,
+    signals: Mapping[str, Floats],
+    colors: Mapping[str, str],
+    *,
+    labels: tuple[str, str],
+    stepped: bool,
+    ax: Axes | None,
+) -> Axes:
+    """An ensemble shows as its mean, in a band from the 5th to the 95th percentile."""
+    ax = axes(ax)
+    for name, values in signals.items():
+        color = colors[name]
+        if values.ndim == 2:
+            low, high = np.percentile(values, [5, 95], axis=0)
+            ax.fill_between(time, low, high, color=color, alpha=0.2, linewidth=0)
+            ax.plot(time, values.mean(axis=0), color=color, label=plain(f"{name} (mean, 5–95%)"))
+        else:
+            style = "steps-post" if stepped else "default"
+            width = 1.0 if stepped else 1.5
+            ax.plot(time, values, color=color, label=plain(name), drawstyle=style, linewidth=width)
+    ax.margins(x=0)
+    return finish(ax, *labels)

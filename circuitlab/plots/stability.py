@@ -1,0 +1,79 @@
+"""Eigenvalues and bifurcation diagrams."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle, groupby
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ..arrays import Column, Floats
+from .scans import scale_of
+from .style import GREY, INK, axes, finish
+
+_MARKS = {"hopf": ("o", "Hopf point"), "fold": ("s", "fold"), "branch": ("D", "branch point")}
+
+
+def draw_spectra(spectra: Mapping[str, Column], labels: tuple[str, str], ax: Axes | None) -> Axes:
+    ax = axes(ax)
+    sizes = np.abs(np.concatenate([np.empty(0), *spectra.values()]).real)
+    if (
+        sizes := sizes[sizes > 1e-12 * sizes.max(initial=0)]
+    ).size and sizes.max() > 30 * sizes.min():
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())))
+    for (name, values), marker in zip(spectra.items(), cycle("o+xs^D")):
+        face = "none" if marker not in "+x" else INK
+        ax.plot(
+            values.real,
+            values.imag,
+            marker,
+            color=INK,
+            markerfacecolor=face,
+            markersize=8,
+            label=name,
+        )
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    return finish(ax, *labels)
+
+
+def draw_diagram(
+    branches: Sequence[tuple[Floats, Floats, Column]],
+    envelope: tuple[Floats, Floats, Floats],
+    specials: Sequence[tuple[str, float, float]],
+    coexistence: Sequence[tuple[float, float]],
+    *,
+    color: str,
+    labels: tuple[str, str],
+    ax: Axes | None,
+) -> Axes:
+    """Each branch is (parameter, value, stable), and the envelope (parameter, trough, peak)."""
+    ax = axes(ax, (6.4, 4.4))
+    key: dict[str, object] = {}
+    for x, y, stable in branches:
+        for is_stable, run in groupby(range(len(x) - 1), (stable[:-1] | stable[1:]).__getitem__):
+            span = list(run)
+            part, name = slice(span[0], span[-1] + 2), "stable" if is_stable else "unstable"
+            (key[name],) = ax.plot(
+                x[part], y[part], "-" if is_stable else "--", color=color, label=name
+            )
+    if np.isfinite(envelope[2]).any():
+        key["cycle"] = ax.fill_between(
+            *envelope, color=color, alpha=0.2, linewidth=0, label="stable cycle"
+        )
+    for low, high in coexistence:
+        key["both"] = ax.axvspan(low, high, color=GREY, alpha=0.5, label="cycle and stable state")
+    for kind, x_at, y_at in specials:
+        mark: Line2D = ax.plot(
+            x_at, y_at, _MARKS[kind][0], color=INK, markersize=5, label=_MARKS[kind][1]
+        )[0]
+        key[kind] = mark
+    heights = np.concatenate([envelope[1], envelope[2], *(y for _, y, _ in branches)])
+    heights = heights[np.isfinite(heights)]
+    ax.set_xscale(
+        "log" if envelope[0][0] > 0 and envelope[0][-1] >= 10 * envelope[0][0] else "linear"
+    )
+    ax.set_yscale(
+        "log" if scale_of(heights) == "log" and heights.max() > 100 * heights.min() else "linear"
+    )
+    ax.set_xlim(envelope[0][0], envelope[0][-1])
+    return finish(ax, *labels, handles=list(key.values()))

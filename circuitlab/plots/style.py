@@ -1,0 +1,91 @@
+"""Colours, labels and files that all plots share."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+from ..display import with_unit
+from ..errors import CircuitLabError
+from ..files import PathLike, as_path, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..model.circuit import Circuit
+
+# Okabe and Ito's colours, then four of Paul Tol's; all are safe for colour-blind readers.
+COLORS = (
+    *("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#882255", "#999933", "#44AA99"),
+)
+INK, GREY = "#222222", "#999999"
+
+
+def palette(names: Iterable[str]) -> dict[str, str]:
+    return dict(zip(dict.fromkeys(names), cycle(COLORS)))
+
+
+def species_colors(circuit: "Circuit") -> dict[str, str]:
+    """The colour that each species and observable has in every plot of this circuit."""
+    return palette([*circuit.phases, *circuit.species_names, *circuit.observables])
+
+
+def metric_colors(metrics: Iterable[str], circuit: "Circuit") -> dict[str, str]:
+    """A metric of a species takes its colour."""
+    colors = species_colors(circuit)
+    owners = sorted(colors, key=len, reverse=True)
+    return {m: next((colors[s] for s in owners if m.endswith(f"_{s}")), INK) for m in metrics}
+
+
+def metric_label(metric: str, circuit: "Circuit") -> str:
+    if metric.startswith("scaled_"):
+        return f"{metric} (units of {circuit.time_scale})"
+    is_time = metric.startswith(("duration", "period", "interval"))
+    return with_unit("Duration" if metric == "duration" else metric, circuit.time_unit * is_time)
+
+
+def plain(text: str) -> str:
+    """Keeps matplotlib from reading mathematics into text, or hiding it from a legend."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 3.8)) -> "Axes":
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=size, layout="constrained")
+    return ax
+
+
+def finish(ax: "Axes", x: str, y: str, *, legend: bool = True, **options: Any) -> "Axes":
+    """Label the axes, and put the legend above them, where it hides no data."""
+    ax.set(xlabel=plain(x), ylabel=plain(y))
+    ax.spines[["top", "right"]].set_visible(False)
+    handles = options.pop("handles", None) or ax.get_legend_handles_labels()[0]
+    if legend and handles:
+        widest = max(len(str(handle.get_label())) for handle in handles)
+        columns = max(1, int(ax.get_window_extent().width / ax.figure.dpi * 13 / (widest + 6)))
+        ax.legend(
+            handles=handles,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.2,
+            handlelength=1.5,
+            columnspacing=1.2,
+        )
+    return ax
+
+
+def save_plot(ax: Any, path: PathLike) -> None:
+    """Save the figure of an Axes, or a figure itself, in the format that the name says."""
+    figure = ax.figure
+    kind = as_path(path).suffix[1:].lower()
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise CircuitLabError(
+            f"Cannot tell the format of {path}. End its name in .png, .pdf or .svg."
+        )
+    with replacing(path) as file:
+        figure.savefig(file, format=kind, dpi=150)

@@ -1,0 +1,1 @@
+"""Running an analyzer over many parameter sets."""

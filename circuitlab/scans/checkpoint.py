@@ -1,0 +1,83 @@
+"""A folder of finished chunks, from which a scan resumes."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import attrs
+
+from ..arrays import Column
+from ..errors import CircuitLabError
+from ..files import PARTIAL_SUFFIX, PathLike, as_path
+from ..formats.archive import pack_circuit, read_archive, unpack_circuit, write_archive
+from ..model.circuit import Circuit
+from .designs import Sets
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """All that a scan draws or decides before it starts."""
+
+    seed: int
+    chunk_size: int
+    sets: Sets
+
+
+class Checkpoint:
+    """`request` is the scan as it was asked for, before any seed was drawn."""
+
+    def __init__(self, folder: PathLike, circuit: Circuit, request: Mapping[str, Any]) -> None:
+        self.folder, self.circuit, self.request = as_path(folder), circuit, request
+        self._plan = self.folder / "plan.npz"
+
+    def stored_plan(self) -> Plan | None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            present = [path for path in self.folder.iterdir() if not path.name.startswith(".")]
+        except OSError as error:
+            raise CircuitLabError(
+                f"Cannot use {self.folder} as a checkpoint: {error.strerror}."
+            ) from None
+        if not present:
+            return None
+        if self._plan not in present:
+            raise CircuitLabError(
+                f"{self.folder} holds other files. A checkpoint needs its own folder."
+            )
+        header, sets = read_archive(self._plan, ["checkpoint"])
+        stored = unpack_circuit(header, self._plan)
+        differing = [
+            key for key, value in self.request.items() if header["request"].get(key) != value
+        ]
+        if _ordered(stored) != _ordered(self.circuit):
+            differing.append("circuit")
+        if differing:
+            raise CircuitLabError(
+                f"{self.folder} is the checkpoint of a different scan: it has another "
+                f"{' and '.join(differing)}. Repeat that scan, or choose another folder."
+            )
+        for leftover in self.folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
+            with suppress(OSError):
+                leftover.unlink()
+        return Plan(header["seed"], header["chunk_size"], sets)
+
+    def begin(self, plan: Plan) -> None:
+        header = {"request": self.request, "seed": plan.seed, "chunk_size": plan.chunk_size}
+        write_archive(self._plan, "checkpoint", header | pack_circuit(self.circuit), plan.sets)
+
+    def write(self, plan: Plan, first: int, columns: Mapping[str, Column]) -> None:
+        header = {"first": first, "seed": plan.seed}
+        write_archive(self.folder / f"chunk-{first:09d}.npz", "chunk", header, columns)
+
+    def read(self, plan: Plan, first: int) -> dict[str, Column] | None:
+        """None if the chunk is missing, damaged or another scan's, and so has to be computed."""
+        with suppress(CircuitLabError):
+            header, columns = read_archive(self.folder / f"chunk-{first:09d}.npz", ["chunk"])
+            if (header["first"], header["seed"]) == (first, plan.seed):
+                return columns
+        return None
+
+
+def _ordered(circuit: Circuit) -> object:
+    """Order is no part of equality, but it does decide a run's bits."""
+    return circuit, circuit.species, circuit.reactions, list(circuit.parameters)

@@ -1,0 +1,137 @@
+"""The scan function."""
+
+import math
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..analysis import Analyzer, require_circuit
+from ..arrays import Column
+from ..errors import CircuitLabError, quoted, require_number
+from ..files import PathLike
+from ..model.circuit import Circuit
+from ..simulation.driver import scope
+from ..simulation.parallel import map_chunks, worker_count
+from ..simulation.progress import progress_bar
+from ..simulation.seeds import resolve_seed
+from .checkpoint import Checkpoint, Plan
+from .columns import Columns, as_column
+from .designs import Design, Sets
+from .settings import describe, seeded
+from .table import ScanTable
+
+DEFAULT_BUDGET = 5e8
+
+
+def scan(
+    circuit: Circuit,
+    design: Design,
+    analyzer: Analyzer,
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    budget: float = DEFAULT_BUDGET,
+    progress: bool | None = None,
+) -> ScanTable:
+    """Run an analyzer on every parameter set of a design. A set that fails gets its reason.
+
+    `budget` bounds the simulation of each set, in SSA firings; a solver step counts as 25.
+    """
+    require_circuit(circuit)
+    if not isinstance(design, Design):
+        raise CircuitLabError(f"A design is Around, Grid, Ranges or Table, not {quoted(design)}.")
+    if isinstance(analyzer, type) or not hasattr(analyzer, "analyze"):
+        raise CircuitLabError(f"Expected an analyzer such as Phases(), not {quoted(analyzer)}.")
+    if hasattr(analyzer, "check"):
+        analyzer.check(circuit)
+    budget, workers = require_number("budget", budget, above=0), worker_count(workers, executor)
+    if getattr(design, "seed", None) is not None:
+        resolve_seed(getattr(design, "seed", None))
+    request = {"design": describe(design), "analyzer": describe(analyzer), "budget": budget}
+    store = None if checkpoint is None else Checkpoint(checkpoint, circuit, request)
+    plan = store and store.stored_plan()
+    if not plan:
+        plan = _make_plan(circuit, design, analyzer)
+        if store:
+            store.begin(plan)
+    design, analyzer = seeded(design, plan.seed), seeded(analyzer, plan.seed)
+    columns = Columns(len(next(iter(plan.sets.values()))))
+    with progress_bar("Scanning", columns.rows, progress) as advance:
+        missing = []
+        for first in range(0, columns.rows, plan.chunk_size):
+            if done := store and store.read(plan, first):
+                columns.put(first, done)
+                advance(len(done["reason"]))
+            else:
+                missing.append(first)
+        chunks = (
+            (
+                first,
+                {
+                    name: values[first : first + plan.chunk_size].copy()
+                    for name, values in plan.sets.items()
+                },
+            )
+            for first in missing
+        )
+        task, workers = _Task(circuit, analyzer, budget), max(1, min(workers, len(missing)))
+        with closing(map_chunks(task, chunks, workers, executor)) as results:
+            for (first, _), result in results:
+                if store:
+                    store.write(plan, first, result)
+                columns.put(first, result)
+                advance(len(result["reason"]))
+    settings = {"design": describe(design), "analyzer": describe(analyzer), "budget": budget}
+    return ScanTable(circuit, plan.sets, columns.finish(), settings)
+
+
+def _takes_batches(analyzer: Analyzer) -> bool:
+    """A subclass that overrides `analyze` alone must not inherit another's batches."""
+    owner = next(c for c in type(analyzer).__mro__ if {"analyze", "analyze_batch"} & vars(c).keys())
+    return "analyze_batch" in vars(owner) and getattr(analyzer, "_batched", True)
+
+
+def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer) -> Plan:
+    seed = resolve_seed(None)
+    sets = seeded(design, seed).sets(circuit)
+    rows = len(next(iter(sets.values())))
+    if _takes_batches(analyzer):
+        return Plan(seed, min(max(math.ceil(rows / 4), 32), 512), sets)
+    return Plan(seed, min(max(rows // 64, 1), 256), sets)
+
+
+@attrs.frozen
+class _Task:
+    circuit: Circuit
+    analyzer: Any
+    budget: float
+
+    def __call__(self, chunk: tuple[int, Sets]) -> dict[str, Column]:
+        sets = chunk[1]
+        rows = len(next(iter(sets.values())))
+        if _takes_batches(self.analyzer):
+            # If the batch fails, going through it one by one finds the sets that are to blame.
+            # Its budget is that of one set, so that passing means that each set is within it.
+            with suppress(Exception), scope(budget=self.budget):
+                batch = self.analyzer.analyze_batch(self.circuit, sets)
+                columns = {name: as_column(name, values) for name, values in batch.items()}
+                if all(len(column) == rows for column in columns.values()):
+                    return {"reason": np.full(rows, ""), **columns}
+        points = [self._point({name: float(v[i]) for name, v in sets.items()}) for i in range(rows)]
+        names = dict.fromkeys(name for point in points for name in point)
+        return {name: as_column(name, [point.get(name) for point in points]) for name in names}
+
+    def _point(self, values: Mapping[str, float]) -> dict[str, Any]:
+        with scope(budget=self.budget) as limits:
+            limits.check()
+            try:
+                metrics = self.analyzer.analyze(self.circuit._with_settings(values)).metrics()
+                return {"reason": "", **metrics}
+            except CircuitLabError as error:
+                return {"regime": "failed", "reason": str(error)}
+            except Exception as error:
+                return {"regime": "failed", "reason": f"{type(error).__name__}: {error}"}

@@ -1,0 +1,161 @@
+"""The result of a scan."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Column, Floats
+from ..compiler.layout import freed
+from ..compiler.readout import start_values
+from ..display import Displayed, Sheet
+from ..errors import CircuitLabError, unknown
+from ..files import PathLike
+from ..model.circuit import Circuit
+from ..version import VERSION
+from .columns import Columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_ROWS_SHOWN = 20
+
+
+@attrs.frozen(eq=False, repr=False)
+class ScanTable(Displayed):
+    """One row for each parameter set. `table[name]` is the array of a metric or a parameter.
+
+    If both have that name it is the metric, and the parameter is "parameter_" + name.
+    """
+
+    circuit: Circuit
+    parameters: Mapping[str, Floats]
+    metrics: Columns
+    settings: Mapping[str, Any]
+    version: str = VERSION
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the design, or else of the analyzer."""
+        seeds = (self.settings[part].get("seed") for part in ("design", "analyzer"))
+        return next((seed for seed in seeds if seed is not None), None)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self._varied(), *self.metrics)
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        """The rows that have no result. Their "reason" says why."""
+        return (
+            np.asarray(self["regime"] == "failed")
+            if "regime" in self.metrics
+            else np.zeros(len(self), bool)
+        )
+
+    def __len__(self) -> int:
+        return self.metrics.rows
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names or name in self.circuit.parameters
+
+    def __getitem__(self, name: str) -> Column:
+        if name in self.metrics:
+            return self.metrics[name]
+        if name in self._varied():
+            return self._varied()[name]
+        if name not in self.circuit.parameters:
+            raise unknown("column", name, [*self.names, *self.circuit.parameters])
+        return start_values(freed(self.circuit, self.parameters), [name], self.parameters)[:, 0]
+
+    def _varied(self) -> dict[str, Floats]:
+        return {f"parameter_{k}" if k in self.metrics else k: v for k, v in self.parameters.items()}
+
+    def _columns(self) -> dict[str, Column]:
+        return {**self._varied(), **self.metrics}
+
+    def plot(self, metric: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """A map for a grid of two parameters, curves for one parameter, or else histograms.
+
+        A map shows the regimes, and is coloured by `metric` where that has a value.
+        """
+        from ..plots import scans
+        from ..plots.style import metric_colors, metric_label, species_colors
+
+        numeric = [name for name in self.metrics if self[name].dtype.kind == "f"]
+        if metric is not None and metric not in numeric:
+            raise unknown("numeric metric", metric, numeric)
+        durations = [name for name in numeric if name.startswith("duration_")]
+        shown = [metric] if metric else durations[:8] or numeric[:1]
+        if not shown:
+            raise CircuitLabError("The scan has no numeric metric to plot.")
+        label = metric_label(shown[0] if len(shown) == 1 else "duration", self.circuit)
+        varied = {name: values for name, values in self.parameters.items() if np.ptp(values) > 0}
+        if len(varied) == 2 and np.prod([len(np.unique(v)) for v in varied.values()]) == len(self):
+            kinds = self._kinds()
+            coloured = (label, self[shown[0]]) if metric or kinds is None else None
+            return scans.draw_map(varied, kinds, species_colors(self.circuit), coloured, ax)
+        series, colors = {name: self[name] for name in shown}, metric_colors(shown, self.circuit)
+        if len(varied) == 1:
+            return scans.draw_curves(*varied.popitem(), series, colors, label, ax)
+        return scans.draw_histograms(series, colors, label, ax)
+
+    def _kinds(self) -> list[tuple[str, str]] | None:
+        """Each row's regime, with the dominant species where it is steady."""
+        if "regime" not in self.metrics or (self["regime"] == "").any():
+            return None
+        leaders = self["dominant"] if "dominant" in self.metrics else np.full(len(self), "")
+        pairs = zip(self["regime"].tolist(), leaders.tolist(), strict=True)
+        return [(regime, leader if regime == "steady" else "") for regime, leader in pairs]
+
+    def save(self, path: PathLike) -> None:
+        """Write a file that load_result reads. A name that ends in .csv or .tsv gives a table."""
+        from ..formats.results import save_result
+
+        save_result(self, path)
+
+    def to_csv(self, path: PathLike) -> None:
+        from ..formats.tables import write_table
+
+        write_table(path, self._columns())
+
+    def to_pandas(self) -> "pd.DataFrame":
+        from ..formats.tables import data_frame
+
+        return data_frame(self._columns())
+
+    def __repr__(self) -> str:
+        return (
+            f"<ScanTable of {self.circuit.name!r}: {len(self):,} sets, {len(self.names)} columns>"
+        )
+
+    def _sheets(self) -> list[Sheet]:
+        title = f"{self.circuit.name}: {len(self):,} sets" + (
+            "" if self.seed is None else f", seed {self.seed}"
+        )
+        notes = [
+            f"{count:,} × {reason}"
+            for reason, count in Counter(self["reason"].tolist()).most_common(4)
+            if reason
+        ]
+        columns = self._columns()
+        del columns["reason"]
+        if len(self) <= _ROWS_SHOWN and len(self.parameters) <= 3:
+            main = [n for n in columns if not n.startswith(("scaled_", "trough_", "peak_"))][:8]
+            rows = list(zip(*(columns[name].tolist() for name in main), strict=True))
+            return [Sheet(title, main, rows, notes)]
+        rows, counts = [], []
+        for name in (name for name in self.metrics if name in columns):
+            values = columns[name]
+            if values.dtype.kind != "f":
+                words = Counter(values[values != ""].tolist()).most_common(6)
+                counts += (
+                    [f"{name}: {', '.join(f'{n:,} {word}' for word, n in words)}"] if words else []
+                )
+            elif (known := values[np.isfinite(values)]).size:
+                rows.append((name, known.size, *np.percentile(known, [5, 50, 95])))
+        return [Sheet(title, ("", "sets", "5%", "median", "95%"), rows, [*counts, *notes])]

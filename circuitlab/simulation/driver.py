@@ -1,0 +1,119 @@
+"""Drives a kernel in short slices, between which Ctrl-C, cancellation and budgets act."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from threading import Event
+
+import attrs
+import numpy as np
+
+from .. import _ode, _program, _ssa
+from ..arrays import Floats
+from ..compiler.deterministic import Equations
+from ..compiler.stochastic import Reactions
+from ..errors import CircuitLabError, unknown
+from .jobs import Accuracy, Jobs, Watch
+from .seeds import generator_states
+
+WIDTHS = ("scalar", "portable", "avx2", "avx512")  # the order of enum Width
+_SLICE_SECONDS = 0.04
+_FIRINGS_PER_ODE_STEP = 25
+
+
+class CancelledError(BaseException):
+    """Unwinds a worker thread whose caller has given up."""
+
+
+@attrs.define
+class Scope:
+    """What the simulations inside one piece of parallel work answer to."""
+
+    cancelled: tuple[Event, ...] = ()
+    budget: float = math.inf
+    spent: float = 0.0
+
+    def check(self, under_way: float = 0) -> None:
+        if any(event.is_set() for event in self.cancelled):
+            raise CancelledError
+        if self.spent + under_way > self.budget:
+            raise CircuitLabError(
+                f"This set used up its work budget of {self.budget:,.0f}. It may be running away; "
+                "if not, raise the scan's budget."
+            )
+
+
+current_scope: ContextVar[Scope | None] = ContextVar("scope", default=None)
+
+
+@contextmanager
+def scope(*, cancelled: Event | None = None, budget: float | None = None) -> Iterator[Scope]:
+    """A scope inside the current one. Without a budget of its own, it draws on that one's."""
+    outer = current_scope.get() or Scope()
+    inner = Scope(
+        (*outer.cancelled, *([cancelled] if cancelled else [])),
+        *((outer.budget, outer.spent) if budget is None else (budget, 0)),
+    )
+    token = current_scope.set(inner)
+    try:
+        yield inner
+    finally:
+        current_scope.reset(token)
+        if budget is None:
+            outer.spent = inner.spent
+
+
+def supported_widths() -> list[str]:
+    return [name for width, name in enumerate(WIDTHS) if _program.supports(width)]
+
+
+def _choose_width(jobs: int, lanes: Callable[[int], int]) -> int:
+    if forced := os.environ.get("CIRCUITLAB_WIDTH"):
+        if forced not in supported_widths():
+            raise unknown("CIRCUITLAB_WIDTH for this processor", forced, supported_widths())
+        return WIDTHS.index(forced)
+    widest = WIDTHS.index(supported_widths()[-1])
+    # A round costs the same however few lanes have work.
+    return widest if 4 * jobs > lanes(widest) and jobs > 4 else 0
+
+
+def _drive(kernel: _ode.Kernel | _ssa.Kernel, jobs: Jobs, weight: int, rounds: int) -> None:
+    limits = current_scope.get()
+    while True:
+        started = time.perf_counter()
+        left = kernel.advance(rounds)
+        if limits:
+            limits.check(weight * (kernel.steps_under_way() + float(jobs.steps.sum())))
+        if not left:
+            break
+        pace = _SLICE_SECONDS / max(time.perf_counter() - started, 1e-6)
+        rounds = max(1, int(rounds * min(pace, 8)))
+    if limits:
+        limits.spent += weight * float(jobs.steps.sum())
+
+
+def run_ode(
+    equations: Equations, jobs: Jobs, accuracy: Accuracy, watch: Watch | None = None
+) -> None:
+    width = _choose_width(len(jobs.inputs), _ode.lanes)
+    rounds = 1 + 20_000 // (1 + len(equations.pattern.lower) + len(equations.rates))
+    _drive(
+        _ode.Kernel(equations, jobs, accuracy, width, watch), jobs, _FIRINGS_PER_ODE_STEP, rounds
+    )
+
+
+def run_ssa(
+    reactions: Reactions,
+    jobs: Jobs,
+    seed: int,
+    first_run: int = 0,
+    margin: float = 0,
+    episodes: Floats | None = None,
+) -> None:
+    seeds = generator_states(seed, first_run, len(jobs.inputs))
+    width = _choose_width(len(jobs.inputs), _ssa.lanes)
+    rounds = 256 if np.size(reactions.network.clock_switches) else 4096
+    _drive(_ssa.Kernel(reactions, jobs, seeds, width, margin, episodes), jobs, 1, rounds)

@@ -1,0 +1,75 @@
+"""Why a run ended, in the user's terms."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..errors import quoted
+from ..model.circuit import Circuit
+from .jobs import Jobs
+
+
+class Status(IntEnum):
+    """The order is that of enum Status in kernels/network.h."""
+
+    RUNNING = 0
+    FINISHED = 1
+    STEADY = 2
+    CYCLE = 3
+    UNSETTLED = 4
+    OUT_OF_STEPS = 5
+    STEP_TOO_SMALL = 6
+    BAD_RATE = 7
+    NEGATIVE_COUNT = 8
+    BAD_ASSIGNMENT = 9
+    ENDLESS_EVENTS = 10
+    CHATTERING = 11
+    CLOCK_UNRESOLVED = 12
+
+
+def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
+    status, culprit = Status(jobs.status[job]), int(jobs.culprit[job])
+    at, state = f"At time {jobs.last[job, 0]:.6g}", jobs.last[job, 1 : 1 + len(circuit.species)]
+    match status:
+        case Status.OUT_OF_STEPS:
+            return f"The run needs more than max_steps = {jobs.max_steps:,.0f} steps. Raise it."
+        case Status.BAD_RATE if stochastic:
+            reaction = quoted(str(circuit.reactions[culprit]))
+            return f"{at} the rate of {reaction} is negative, infinite or not a number."
+        case Status.BAD_RATE:
+            name = circuit.species_names[culprit]
+            rates = [str(r) for r in circuit.reactions if name in r._changes]
+            return (
+                f"{at} the rate of change of {name!r} is infinite or not a number. "
+                f"Check {quoted(rates, 200) if rates else 'its expression'}."
+            )
+        case Status.NEGATIVE_COUNT:
+            return (
+                f"{at} the reaction {quoted(str(circuit.reactions[culprit]))} would take "
+                f"{circuit.species_names[state.argmin()]!r} below zero. Its rate law must be 0 "
+                "when there is nothing left to consume."
+            )
+        case Status.BAD_ASSIGNMENT:
+            demand = "a whole number of molecules, 0 or more" if stochastic else "finite"
+            event = quoted(str(circuit.events[culprit]))
+            return f"{at} the event {event} gives a species a value that is not {demand}."
+        case Status.ENDLESS_EVENTS:
+            return f"{at} events set each other off without end: {quoted(str(circuit.events[culprit]))}."
+        case Status.CHATTERING:
+            return (
+                f"{at} a condition on the state switches back and forth without end. Replace it "
+                "by a steep smooth function, such as X / (X + 1e-6), or give it hysteresis."
+            )
+        case Status.CLOCK_UNRESOLVED:
+            return (
+                f"{at} it cannot be decided when a condition on the time next changes. Simplify it."
+            )
+    largest = int(np.abs(state).argmax()) if len(state) else 0
+    if len(state) and abs(state[largest]) > 1e20:
+        return f"{at} {circuit.species_names[largest]!r} has grown without bound."
+    if status == Status.UNSETTLED:
+        return f"{at} the circuit is still drifting."
+    return (
+        f"{at} the integration failed: no step is short enough. "
+        "A rate is probably infinite or not a number just after that."
+    )

@@ -1,0 +1,151 @@
+"""The simulate function."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..analysis import require_circuit
+from ..arrays import Floats
+from ..compiler.deterministic import equations_of
+from ..compiler.layout import layout_of
+from ..errors import CircuitLabError, quoted, require_choice, require_count, require_number
+from ..model.circuit import Circuit
+from .driver import run_ode
+from .jobs import Accuracy, Jobs
+from .outcome import Status, explain
+from .reference import SCIPY_METHODS, integrate_with_scipy
+from .trajectory import Trajectory
+
+_DEFAULT_POINTS = 1001
+_DEFAULT_RTOL = 1e-8
+_DEFAULT_ODE_STEPS = 10_000_000
+
+
+def simulate(
+    circuit: Circuit,
+    end: float | None = None,
+    *,
+    points: int | None = None,
+    times: ArrayLike | None = None,
+    method: str = "ode",
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_step: float | None = None,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    runs: int | None = None,
+    volume: float = 1,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Trajectory:
+    """Run a circuit from time 0, and record it at `points` even times up to `end`, or at `times`.
+
+    `method` is "ode", "ssa", or one of scipy's integrators such as "LSODA". The SSA holds
+    concentration times `volume` molecules, and with `runs` gives an ensemble.
+    """
+    require_circuit(circuit)
+    method = str(method).lower()
+    require_choice("method", method, ["ode", "ssa", *SCIPY_METHODS])
+    volume = require_number("volume", volume, above=0)
+    names = layout_of(circuit).recorded
+    count = 1 if runs is None else require_count("runs", runs)
+    grid = _output_times(end, points, times, count * (1 + len(names)))
+    step_limit = None if max_steps is None else require_count("max_steps", max_steps)
+    if method == "ssa":
+        from .ensemble import Ensemble
+        from .seeds import resolve_seed
+
+        _refuse_unused("an integrator", rtol=rtol, atol=atol, max_step=max_step)
+        ensemble = Ensemble(circuit, grid, resolve_seed(seed), volume, step_limit or math.inf)
+        values, firings = ensemble.run(count, workers, executor, progress)
+        settings = {
+            "method": method,
+            "seed": ensemble.seed,
+            "runs": runs and count,
+            "volume": volume,
+        }
+        columns = values[0] if runs is None else values.swapaxes(0, 1)
+        steps = int(firings[0]) if runs is None else firings
+        return Trajectory._simulated(
+            circuit, grid, dict(zip(names, columns, strict=True)), settings, steps
+        )
+    _refuse_unused("method='ssa'", seed=seed, runs=runs, executor=executor)
+    accuracy = Accuracy(
+        checked_rtol(_DEFAULT_RTOL if rtol is None else rtol),
+        0.0 if atol is None else require_number("atol", atol, above=0),
+        math.inf if max_step is None else require_number("max_step", max_step, above=0),
+    )
+    if method == "ode":
+        columns, taken = _integrate(circuit, grid, accuracy, step_limit or _DEFAULT_ODE_STEPS)
+    else:
+        columns, taken = integrate_with_scipy(circuit, grid, method, accuracy), None
+    settings = {
+        **{"method": method, "rtol": accuracy.rtol, "atol": accuracy.atol or None},
+        **{"max_step": max_step and accuracy.max_step, "volume": volume},
+    }
+    return Trajectory._simulated(
+        circuit, grid, dict(zip(names, columns, strict=True)), settings, taken
+    )
+
+
+def checked_rtol(rtol: float) -> float:
+    if not 1e-14 <= require_number("rtol", rtol) <= 0.1:
+        raise CircuitLabError(f"rtol must lie between 1e-14 and 0.1, not at {rtol:g}.")
+    return float(rtol)
+
+
+def _refuse_unused(owner: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise CircuitLabError(f"{name} applies only to {owner}. Drop it, or change the method.")
+
+
+def _output_times(
+    end: float | None, points: int | None, times: ArrayLike | None, width: int
+) -> Floats:
+    if times is None:
+        if end is None:
+            raise CircuitLabError("Say how long to simulate: give an end time, or times=[...].")
+        count = _DEFAULT_POINTS if points is None else require_count("points", points, least=2)
+        _check_size(count, width)
+        return np.linspace(0, require_number("The end time", end, above=0), count)
+    if points is not None:
+        raise CircuitLabError("Give points or times, not both.")
+    try:
+        _check_size(len(times), width)  # type: ignore[arg-type]
+        grid = np.array(times, dtype=float) + 0.0
+    except (TypeError, ValueError):
+        raise CircuitLabError(f"times must be a list of numbers, not {quoted(times)}.") from None
+    if (
+        grid.ndim != 1
+        or not len(grid)
+        or not np.isfinite(grid).all()
+        or (np.diff(grid, prepend=0) < 0).any()
+    ):
+        raise CircuitLabError("times must be finite numbers, from 0 or later and in rising order.")
+    if end is not None and grid[-1] > require_number("The end time", end):
+        raise CircuitLabError(f"times go on to {grid[-1]:g}, past the end time {end:g}.")
+    return grid
+
+
+def _check_size(points: int, width: int) -> None:
+    if points * width > limits.OUTPUT_VALUES:
+        raise CircuitLabError(
+            f"The output would hold {points * width:,} values, above the limit of "
+            f"{limits.OUTPUT_VALUES:,}. Ask for fewer points or runs."
+        )
+
+
+def _integrate(
+    circuit: Circuit, times: Floats, accuracy: Accuracy, steps: int
+) -> tuple[Floats, int | None]:
+    equations = equations_of(circuit)
+    jobs = Jobs(equations.network, layout_of(circuit).checked_start(circuit), times, steps)
+    run_ode(equations, jobs, accuracy)
+    if jobs.status[0] != Status.FINISHED:
+        raise CircuitLabError(explain(circuit, jobs, 0, stochastic=False))
+    return jobs.values[0], int(jobs.steps[0])

@@ -1,0 +1,233 @@
+"""Values over time: simulated, or measured."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Column, Floats, Integers
+from ..compiler.layout import layout_of
+from ..compiler.readout import values_at
+from ..display import Displayed, Sheet, with_unit
+from ..errors import CircuitLabError, unknown
+from ..files import PathLike
+from ..model.circuit import Circuit
+from ..model.expression import PLACEMENTS, RESERVED, as_node, plain_spelling
+from ..model.printing import to_text
+from ..model.validation import kinds_of
+from ..model.values import as_names
+from ..version import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_ROWS_AT_ONCE = 2**16
+
+
+class Trajectory(Displayed):
+    """`run["A"]` has the shape (points,), or (runs, points) for an ensemble.
+
+    Any species, parameter, observable or named reaction can be asked for. The constructor
+    makes one from measurements, in which NaN marks a gap.
+    """
+
+    def __init__(
+        self, time: ArrayLike, values: Mapping[str, ArrayLike], *, time_unit: str = ""
+    ) -> None:
+        try:
+            self.time: Floats = np.array(time, dtype=float)
+            self._values = {str(name): np.array(each, dtype=float) for name, each in values.items()}
+        except (TypeError, ValueError, AttributeError) as error:
+            raise CircuitLabError(f"A trajectory takes times and named numbers: {error}.") from None
+        if (
+            self.time.ndim != 1
+            or not np.isfinite(self.time).all()
+            or (np.diff(self.time) < 0).any()
+        ):
+            raise CircuitLabError("The times of a trajectory must be finite and in rising order.")
+        for name, column in self._values.items():
+            if column.shape != self.time.shape:
+                raise CircuitLabError(
+                    f"{name!r} has {column.size} values for {self.time.size} times."
+                )
+        self.time_unit = time_unit
+        self.circuit: Circuit | None = None
+        self.settings: Mapping[str, Any] = {"method": "measured"}
+        self.steps: int | Integers | None = None
+        self.version = VERSION
+
+    @classmethod
+    def _simulated(
+        cls,
+        circuit: Circuit | None,
+        time: Floats,
+        values: dict[str, Floats],
+        settings: Mapping[str, Any],
+        steps: int | Integers | None,
+    ) -> "Trajectory":
+        run = cls.__new__(cls)
+        run.time, run._values, run.circuit, run.settings, run.steps = (
+            time,
+            values,
+            circuit,
+            settings,
+            steps,
+        )
+        run.time_unit, run.version = circuit.time_unit if circuit else "", VERSION
+        return run
+
+    @property
+    def seed(self) -> int | None:
+        return self.settings.get("seed")
+
+    @property
+    def firings(self) -> int | Integers | None:
+        """The reactions fired by the SSA, for each run."""
+        return self.steps if self.settings["method"] == "ssa" else None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What is exported: species, parameters that events set, and observables."""
+        return (*self._values, *(self.circuit.observables if self.circuit else ()))
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        runs = self.settings.get("runs")
+        return (len(self.time),) if runs is None else (runs, len(self.time))
+
+    def _resolve(self, name: str) -> str:
+        known = {*self._values, *(kinds_of(self.circuit) if self.circuit else ())}
+        plain = plain_spelling(str(name))
+        # An imported symbol whose name is reserved has had an underscore added.
+        for candidate in (name, plain, f"{plain}_" if plain in RESERVED else plain):
+            if candidate in known or candidate == "time" and "time_" not in known:
+                return candidate
+        raise unknown("name", name, [*self.names, *sorted(known - set(self.names))])
+
+    def __getitem__(self, name: str) -> Floats:
+        name = name if name in self._values else self._resolve(name)
+        if name in self._values:
+            return self._values[name]
+        return np.broadcast_to(self.time, self._shape) if name == "time" else self._evaluate(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values or (self.circuit is not None and name in kinds_of(self.circuit))
+
+    def _evaluate(self, expression: str) -> Floats:
+        assert self.circuit is not None
+        start, result = layout_of(self.circuit).start(self.circuit), np.empty(self._shape)
+        block = max(1, min(_ROWS_AT_ONCE, 2**22 // start.size))
+        for first in range(0, result.size, block):
+            at = np.unravel_index(np.arange(first, min(first + block, result.size)), result.shape)
+            rows = np.repeat(start, len(at[0]), axis=0)
+            rows[:, 0] = self.time[at[-1]]
+            for i, column in enumerate(self._values.values(), 1):
+                rows[:, i] = column[at]
+            result[at] = values_at(self.circuit, [expression], rows)[:, 0]
+        return result
+
+    def _placement(self, name: str) -> tuple[float, bool]:
+        """The size of a symbol's compartment, and whether its value is an amount."""
+        if self.circuit is None:
+            raise CircuitLabError("A measured trace has no compartments to convert with.")
+        name = self._resolve(name)
+        for species in self.circuit.species:
+            if species.name == name:
+                return self.circuit.value(species.compartment or 1), species.is_amount
+        if name not in self.circuit.observables:
+            raise CircuitLabError(
+                f"{name!r} is no species, so it has no amount. Use run[{name!r}]."
+            )
+        node = as_node(self.circuit.observables[name])
+        if node.op in PLACEMENTS:
+            return self.circuit.value(to_text(node.args[1])), node.op == "amount"
+        return 1.0, False
+
+    def amount(self, name: str) -> Floats:
+        """The concentration times compartment size and volume: for the SSA, molecules."""
+        size, is_amount = self._placement(name)
+        amounts: Floats = self[name] * ((1 if is_amount else size) * self.settings["volume"])
+        if self.firings is not None:
+            whole = np.rint(amounts)
+            return np.where(np.isclose(amounts, whole, rtol=1e-14, atol=0), whole, amounts)
+        return amounts
+
+    def concentration(self, name: str) -> Floats:
+        size, is_amount = self._placement(name)
+        return self[name] / size if is_amount else self[name]
+
+    def _columns(self) -> dict[str, Column]:
+        """One row for each run and time."""
+        named = {name: self[name].ravel() for name in self.names}
+        index: dict[str, Column] = {"time": np.broadcast_to(self.time, self._shape).ravel()}
+        if len(self._shape) == 2:
+            index = {"run": np.arange(self._shape[0]).repeat(len(self.time)), **index}
+        return {**{f"{k} index" if k in named else k: v for k, v in index.items()}, **named}
+
+    def plot(self, species: Iterable[str] | str = (), ax: "Axes | None" = None) -> "Axes":
+        """Draw some signals: by default the phase species, or else all."""
+        from ..plots.series import draw_time_course
+        from ..plots.style import palette, species_colors
+
+        circuit = self.circuit
+        if isinstance(species, str) and species in self:
+            species = [species]
+        names = (
+            as_names(species)
+            or (circuit and (circuit.phases or circuit.species_names))
+            or self.names
+        )
+        return draw_time_course(
+            self.time,
+            {name: self[name] for name in names},
+            {**palette(names), **(species_colors(circuit) if circuit else palette(self.names))},
+            labels=(with_unit("Time", self.time_unit), self._value_label()),
+            stepped=self.firings is not None,
+            ax=ax,
+        )
+
+    def _value_label(self) -> str:
+        if self.circuit is None:
+            return "Signal"
+        if any(species.compartment for species in self.circuit.species):
+            return "Value (model units)"
+        return (
+            "Concentration (molecules per unit volume)"
+            if self.firings is not None
+            else "Concentration"
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write a file that load_result reads. A name that ends in .csv or .tsv gives a table."""
+        from ..formats.results import save_result
+
+        save_result(self, path)
+
+    def to_csv(self, path: PathLike) -> None:
+        from ..formats.tables import write_table
+
+        write_table(path, self._columns())
+
+    def to_pandas(self) -> "pd.DataFrame":
+        from ..formats.tables import data_frame
+
+        return data_frame(self._columns())
+
+    def __repr__(self) -> str:
+        return f"<Trajectory {self.settings['method']}: {len(self.names)} signals of shape {self._shape}>"
+
+    def _sheets(self) -> list[Sheet]:
+        rows = []
+        for name in self.names:
+            values = self[name]
+            known = values[np.isfinite(values)]
+            spread = (known.min(), known.mean(), known.max()) if known.size else (None,) * 3
+            rows.append((name, *spread, values[..., -1].mean()))
+        how = ", ".join(
+            f"{key} {value}" for key, value in self.settings.items() if value is not None
+        )
+        span = f"{len(self.time):,} points up to time {self.time[-1]:g} {self.time_unit}".strip()
+        title = f"{self.circuit.name if self.circuit else 'Trace'}: {span}"
+        return [Sheet(title, ("", "lowest", "mean", "highest", "last"), rows, [how])]

@@ -1,0 +1,1 @@
+"""The circuits that come with circuitlab. They use only its public interface."""
