@@ -11,7 +11,7 @@ cdef extern from "kernels/ode.h" nogil:
         int32_t has_time
 
     ctypedef struct Accuracy:
-        double rtol, max_step, atol, fixed_step
+        double rtol, max_step, atol, slack, fixed_step
 
     ctypedef struct Watch:
         Table relevant
@@ -61,7 +61,7 @@ cdef class Kernel:
         cdef Equations equations = lend_equations(compiled)
         cdef Jobs batch = lend_jobs(jobs)
         cdef Accuracy limits = Accuracy(
-            accuracy.rtol, accuracy.max_step, accuracy.atol, accuracy.fixed_step
+            accuracy.rtol, accuracy.max_step, accuracy.atol, accuracy.slack, accuracy.fixed_step
         )
         cdef Watch watching = Watch(Table(NULL, 0), 0, 0, NULL, NULL)
         if watch is not None:

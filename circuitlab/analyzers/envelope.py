@@ -38,7 +38,7 @@ def trace_envelope(
         settings = {parameter: np.array(at, dtype=float)}
         if states is not None:
             states = _within_totals(balance, states, layout_of(circuit).start(circuit, settings))
-        found = find_cycles(circuit, signals, settings, 1e-6, _MAX_STEPS, states)
+        found = find_cycles(circuit, signals, settings, 1e-5, _MAX_STEPS, states)
         measures = np.column_stack([found.period, found.measures["peak"], found.measures["trough"]])
         tried.update(dict.fromkeys(at))
         for value, row, final in zip(at, measures, found.final, strict=True):

@@ -151,7 +151,7 @@ class Sensitivity(Analyzer):
     def _local(self, circuit: Circuit, centres: Mapping[str, float]) -> SensitivityReport:
         steps = self.step * np.eye(len(centres))
         table = self._run(
-            circuit, centres, np.vstack([0 * steps[0], steps, -steps]), Phases(rtol=1e-9)
+            circuit, centres, np.vstack([0 * steps[0], steps, -steps]), Phases(tolerance=1e-8)
         )
         columns = {
             k: v for k, v in _numeric(table).items() if np.isfinite(v[0]) or k in self.metrics

@@ -50,7 +50,7 @@ def tune(
         goals,
         varied_parameters(circuit, names),
         bounds or {},
-        seeded(analyzer or Phases(rtol=1e-8), 0),
+        seeded(analyzer or Phases(tolerance=1e-7), 0),
     )
     search.descend(search.start)
     if search.miss > tolerance:

@@ -11,7 +11,7 @@ OPERATIONS = (
     *("add", "sub", "mul", "div", "neg", "pow", "select", "min", "max", "abs"),
     *("lt", "le", "eq", "ne", "floor", "ceil"),
     *("sqrt", "exp", "ln", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
-    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "factorial", "digamma"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "factorial", "digamma", "state_pow"),
 )
 _CODES = {op: code for code, op in enumerate(OPERATIONS)}
 SWITCHES = frozenset({"lt", "le", "eq", "ne", "floor", "ceil"})
@@ -100,6 +100,7 @@ class Dataflow:
 
     def instruction(self, register: int) -> tuple[int, ...]:
         op, operands = self.nodes[register]
+        op = "state_pow" if op == "pow" and self.flows[register] & STATE else op
         return (_CODES[op], register, *(*operands, self.zero, self.zero)[:3])
 
     def program(self, registers: Iterable[int]) -> Table:

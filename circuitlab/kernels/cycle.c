@@ -56,9 +56,13 @@ static void follow(Ode *ode, int lane, int reference)
     cycle->last_mark_step = ode->lane[lane].steps;
 }
 
+/* Durations are far more accurate than single steps, so a run starts with these. */
+static double loose_rtol(const Ode *ode) { return smaller(100 * ode->accuracy.rtol, 1e-4); }
+
 void cycle_start(Ode *ode, int lane)
 {
     Cycle *cycle = ode->lane[lane].cycle;
+    ode->rtol[lane] = loose_rtol(ode);
     cycle->measuring = 0;
     cycle->patience = 1000;
     cycle->anchor_time = 0;
@@ -147,18 +151,20 @@ static void set_mark(Ode *ode, int lane, double fraction, double reach)
     double swing = cycle->peak - cycle->trough, time = ode->time[lane];
     cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * ode->step[lane], swing, run->clock_stops};
     cycle->last_mark_step = run->steps;
-    int resolved = swing * ode->accuracy.rtol >= 0.01 * ode->rtol[lane] * fabs(cycle->peak);
+    int resolved = swing * ode->accuracy.rtol >= 0.003 * ode->rtol[lane] * fabs(cycle->peak);
     for (int lag = 1; resolved && lag <= LONGEST_LAG && 2 * lag < cycle->count; lag++) {
         double period = repeat_time(ode, lane, lag);
         if (!period || input_will_change(ode, lane)) continue;
         ode->watch.periods[run->job] = period;
         measure_start(ode, cycle->measure, time + reach * ode->step[lane], period);
+        ode->rtol[lane] = smaller(ode->rtol[lane], 10 * ode->accuracy.rtol);
         cycle->measuring = 1;
         return;
     }
     /* Slow convergence must not be lost in the solver's noise. */
-    double tightening = cycle->count < 12 ? 1 : cycle->count < 30 ? 0.1 : cycle->count < 100 ? 0.01 : 0.001;
-    ode->rtol[lane] = smaller(ode->accuracy.rtol, larger(tightening * ode->accuracy.rtol, 1e-12));
+    int64_t count = cycle->count;
+    double factor = count < 24 ? 1 : count < 48 ? 0.1 : count < 96 ? 0.01 : 0.001;
+    ode->rtol[lane] = count < 12 && resolved ? loose_rtol(ode) : larger(factor * ode->accuracy.rtol, 1e-12);
 }
 
 /* Follows the reference over a stretch of the step in which it does not turn. */
@@ -229,7 +235,7 @@ int cycle_observe(Ode *ode, int lane, double reach)
     }
     Quartic curve = species_curve(ode, lane, ode->watch.relevant.at[cycle->reference]);
     double turn = quartic_turn(&curve, 0, reach);
-    trace(ode, lane, &curve, 0, 0, reach); /* an event may have made it jump */
+    if (ode->network.events.rows) trace(ode, lane, &curve, 0, 0, reach); /* it may have jumped */
     if (turn > 0) trace(ode, lane, &curve, 0, turn, reach);
     trace(ode, lane, &curve, turn, reach, reach);
     return RUNNING;

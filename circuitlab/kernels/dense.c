@@ -6,9 +6,10 @@ Quartic species_curve(const Ode *ode, int lane, int species)
 {
     Lane stages = ode_lane(ode, ode->stages, lane);
     double d[3] = {0, 0, 0};
+#pragma GCC unroll 8
     for (int s = 0; s < STAGES; s++) {
         double k = REG(stages, s * ode->network.states + species);
-        for (int r = 0; r < 3; r++) d[r] += RODAS_DENSE[r][s] * k;
+        d[0] += RODAS_DENSE[0][s] * k, d[1] += RODAS_DENSE[1][s] * k, d[2] += RODAS_DENSE[2][s] * k;
     }
     double from = REG(ode_lane(ode, ode->state, lane), species);
     double to = REG(ode_lane(ode, ode->next_state, lane), species);
@@ -59,22 +60,17 @@ void signal_curves(Ode *ode, int lane, double reach, Quartic *curves)
     for (int s = 0; s < signals.rows; s++) curves[s] = through_samples(curves[s], reach);
 }
 
-/* Where the curve passes `level`; `from` if it is on the same side at both ends. */
+/* Where the curve passes `level`; `from` if it is on the same side at both ends.
+ * False position, with the Illinois rule against an end that never moves. */
 double quartic_crossing(const Quartic *q, double level, double from, double to)
 {
-    int ends_above = quartic_at(q, to) > level;
-    if ((quartic_at(q, from) > level) == ends_above) return from;
-    for (int i = 0; i < 36; i++) {
-        double middle = (from + to) / 2;
-        if ((quartic_at(q, middle) > level) == ends_above) to = middle;
-        else from = middle;
+    double older = quartic_at(q, from) - level, newer = quartic_at(q, to) - level;
+    if ((older > 0) == (newer > 0)) return from;
+    for (int i = 0; i < 60 && newer != 0 && fabs(to - from) > 1e-11; i++) {
+        double at = to - newer * (to - from) / (newer - older), value = quartic_at(q, at) - level;
+        if ((value > 0) != (newer > 0)) from = to, older = newer;
+        else older /= 2;
+        to = at, newer = value;
     }
     return to;
-}
-
-/* Where the curve turns; `from` if it heads the same way at both ends. */
-double quartic_turn(const Quartic *q, double from, double to)
-{
-    Quartic slope = {{q->c[1], 2 * q->c[2], 3 * q->c[3], 4 * q->c[4], 0}};
-    return quartic_crossing(&slope, 0, from, to);
 }

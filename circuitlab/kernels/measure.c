@@ -4,7 +4,7 @@
 
 #include "ode.h"
 
-#define PIECES 4 /* a step is searched in this many pieces, for phases shorter than itself */
+#define PIECES 2 /* a step is searched in this many pieces, for phases shorter than itself */
 #define SLIVER 1e-4
 
 typedef struct {
@@ -58,9 +58,10 @@ static void time_dominance(Measure *measure, int count, double time, double step
 {
     const Quartic *curves = measure->curves;
     int best = measure->leader;
+    double leading = quartic_at(curves + best, to);
     for (int s = 0; s < count; s++) {
-        double leading = quartic_at(curves + best, to);
-        if (quartic_at(curves + s, to) > leading + 1e-9 * fabs(leading)) best = s; /* a tie is no change */
+        double value = s == best ? leading : quartic_at(curves + s, to);
+        if (value > leading + 1e-9 * fabs(leading)) best = s, leading = value; /* a tie is no change */
     }
     if (measure->begun && best == measure->leader) return;
     Quartic lead;
@@ -114,7 +115,8 @@ int measure_step(Ode *ode, Measure *measure, int lane, double reach)
         for (int s = 0; s < count; s++) {
             Signal *signal = measure->signals + s;
             double end = quartic_at(measure->curves + s, to);
-            double turn = quartic_at(measure->curves + s, quartic_turn(measure->curves + s, from, to));
+            double at = piece ? quartic_turn(measure->curves + s, from, to) : from;
+            double turn = at == from ? end : quartic_at(measure->curves + s, at);
             signal->peak = larger(signal->peak, larger(end, turn));
             signal->trough = smaller(signal->trough, smaller(end, turn));
         }

@@ -17,7 +17,8 @@ enum Operation {
     OP_ADD, OP_SUB, OP_MUL, OP_DIV, OP_NEG, OP_POW, OP_SELECT, OP_MIN, OP_MAX, OP_ABS,
     OP_LT, OP_LE, OP_EQ, OP_NE, OP_FLOOR, OP_CEIL,
     OP_SQRT, OP_EXP, OP_LN, OP_LOG10, OP_SIN, OP_COS, OP_TAN, OP_ASIN, OP_ACOS, OP_ATAN,
-    OP_SINH, OP_COSH, OP_TANH, OP_ASINH, OP_ACOSH, OP_ATANH, OP_FACTORIAL, OP_DIGAMMA
+    OP_SINH, OP_COSH, OP_TANH, OP_ASINH, OP_ACOSH, OP_ATANH, OP_FACTORIAL, OP_DIGAMMA,
+    OP_STATE_POW /* the power of something that changes with the state: faster, to about 1e-14 */
 };
 
 /* Why a run ended. The order is that of Status in simulation/outcome.py. */

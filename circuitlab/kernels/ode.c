@@ -203,6 +203,7 @@ static void take_job(Ode *ode, int lane)
         ode->active |= 1ull << lane;
         load_registers(&ode->network, ode->jobs.inputs + run->job * ode->network.inputs,
                        ode_lane(ode, ode->registers, lane));
+        for (int i = 0; i < ode->network.states; i++) REG(ode_lane(ode, ode->peaks, lane), i) = 0;
         arm_events(&ode->network, ode_lane(ode, ode->was, lane));
         int culprit = -1, status = settle(ode, lane, &culprit);
         if (status == RUNNING) {
@@ -231,10 +232,42 @@ static void follow_attempt(Ode *ode, int lane)
     }
 }
 
+#define LANE_ARRAYS 13
+typedef struct { double **array; size_t rows; } LaneRows;
+
+static void list_lane_rows(Ode *ode, LaneRows *parts)
+{
+    size_t n = (size_t)ode->network.states;
+    size_t entries = 2 * n + (size_t)ode->equations.lower.rows + (size_t)ode->equations.upper.rows;
+    LaneRows all[LANE_ARRAYS] = {
+        {&ode->registers, (size_t)ode->network.registers}, {&ode->was, (size_t)ode->network.events.rows},
+        {&ode->matrix, entries}, {&ode->work, n}, {&ode->peaks, n}, {&ode->time, 1}, {&ode->step, 1},
+        {&ode->rtol, 1}, {&ode->atol, 1}, {&ode->state, n}, {&ode->stages, n * STAGES},
+        {&ode->next_state, n}, {&ode->error, 1}};
+    memcpy(parts, all, sizeof all);
+}
+
+/* The last run of a batch is often by far the longest, and is faster without idle lanes. */
+static void continue_alone(Ode *ode)
+{
+    int lane = __builtin_ctzll(ode->active);
+    LaneRows parts[LANE_ARRAYS];
+    list_lane_rows(ode, parts);
+    for (int i = 0; i < LANE_ARRAYS; i++)
+        for (size_t row = 0; row < parts[i].rows; row++)
+            (*parts[i].array)[row] = REG(ode_lane(ode, *parts[i].array, lane), row);
+    OdeLane first = ode->lane[0];
+    ode->lane[0] = ode->lane[lane];
+    ode->lane[lane] = first;
+    ode->loop = ode_loop_scalar;
+    ode->active = 1;
+}
+
 /* Attempts up to `rounds` steps in each lane. Returns the number of jobs left. */
 int64_t ode_advance(Ode *ode, int64_t rounds)
 {
     for (; rounds > 0 && ode->active; rounds--) {
+        if (ode->loop.lanes > 1 && ode->jobs.count > 1 && __builtin_popcountll(ode->active) == 1) continue_alone(ode);
         ode->loop.attempt(ode);
         for (uint64_t lanes = ode->active; lanes; lanes &= lanes - 1) follow_attempt(ode, __builtin_ctzll(lanes));
     }
@@ -266,20 +299,17 @@ Ode *ode_create(const Network *network, const Equations *equations, const Jobs *
     if (!ode) return NULL;
     *ode = (Ode){.network = *network, .equations = *equations, .jobs = *jobs, .accuracy = *accuracy,
                  .watch = *watch, .loop = loop_for(width)};
-    size_t lanes = (size_t)ode->loop.lanes, n = (size_t)network->states, registers = (size_t)network->registers;
-    size_t entries = 2 * n + (size_t)equations->lower.rows + (size_t)equations->upper.rows;
-    struct { double **array; size_t size; } parts[] = {
-        {&ode->registers, lanes * registers}, {&ode->was, lanes * (size_t)network->events.rows},
-        {&ode->matrix, lanes * entries}, {&ode->work, lanes * n}, {&ode->time, lanes}, {&ode->step, lanes},
-        {&ode->rtol, lanes}, {&ode->atol, lanes}, {&ode->state, lanes * n}, {&ode->stages, lanes * n * STAGES},
-        {&ode->next_state, lanes * n}, {&ode->error, lanes}, {&ode->bounds, 2 * registers},
-        {&ode->queue, event_queue_size(network)}};
-    size_t count = sizeof parts / sizeof *parts, total = 5 * n;
-    for (size_t i = 0; i < count; i++) total += parts[i].size;
+    LaneRows parts[LANE_ARRAYS];
+    list_lane_rows(ode, parts);
+    size_t lanes = (size_t)ode->loop.lanes, bounds = 2 * (size_t)network->registers;
+    size_t total = bounds + event_queue_size(network) + 5 * (size_t)network->states;
+    for (int i = 0; i < LANE_ARRAYS; i++) total += lanes * parts[i].rows;
     double *next = allocate_aligned(total);
     if (!next) return free(ode), NULL;
-    for (size_t i = 0; i < count; next += parts[i++].size) *parts[i].array = next;
-    ode->curves = (Quartic *)next;
+    for (int i = 0; i < LANE_ARRAYS; next += lanes * parts[i++].rows) *parts[i].array = next;
+    ode->bounds = next;
+    ode->queue = next + bounds;
+    ode->curves = (Quartic *)(ode->queue + event_queue_size(network));
     for (int lane = 0; lane < ode->loop.lanes; lane++) {
         if (watch->relevant.rows && !(ode->lane[lane].cycle = cycle_create(ode))) return ode_destroy(ode), NULL;
         /* An idle lane computes too, and must not push the others off a fast path. */
@@ -293,7 +323,7 @@ Ode *ode_create(const Network *network, const Equations *equations, const Jobs *
 void ode_destroy(Ode *ode)
 {
     if (!ode) return;
-    for (int lane = 0; lane < ode->loop.lanes; lane++) cycle_destroy(ode->lane[lane].cycle);
+    for (int lane = 0; lane < ODE_MAX_LANES; lane++) cycle_destroy(ode->lane[lane].cycle);
     free(ode->registers);
     free(ode);
 }

@@ -27,6 +27,7 @@ typedef struct {
 typedef struct {
     double rtol, max_step;
     double atol;       /* 0 makes it follow rtol and the size of the state */
+    double slack;      /* how much looser rtol may be for fast species far below their peak */
     double fixed_step; /* if positive, turns error control off; for measuring the order */
 } Accuracy;
 
@@ -68,10 +69,10 @@ struct Ode {
     OdeLoop loop;
     uint64_t active;
     int64_t next_job, finished;
-    double *registers, *was, *matrix, *work;
+    double *registers, *was, *matrix, *work, *peaks;
     double *time, *step, *rtol, *atol, *state; /* what an attempt is given */
     double *stages, *next_state, *error;       /* what it gives: error <= 1 is good, NaN is bad */
-    double *bounds, *queue;
+    double *bounds, *queue;                    /* scratch, as is what follows */
     Quartic *curves;
     OdeLane lane[ODE_MAX_LANES];
 };
@@ -90,11 +91,18 @@ void build_curves(Ode *, int lane);
 void move_inside_step(Ode *, int lane, double fraction);
 void signal_curves(Ode *, int lane, double reach, Quartic *curves);
 double quartic_crossing(const Quartic *, double level, double from, double to);
-double quartic_turn(const Quartic *, double from, double to);
 
 static inline double quartic_at(const Quartic *q, double x)
 {
     return q->c[0] + x * (q->c[1] + x * (q->c[2] + x * (q->c[3] + x * q->c[4])));
+}
+
+/* Where the curve turns; `from` if it heads the same way at both ends. */
+static inline double quartic_turn(const Quartic *q, double from, double to)
+{
+    Quartic slope = {{q->c[1], 2 * q->c[2], 3 * q->c[3], 4 * q->c[4], 0}};
+    if ((quartic_at(&slope, from) > 0) == (quartic_at(&slope, to) > 0)) return from;
+    return quartic_crossing(&slope, 0, from, to);
 }
 
 /* cycle.c and measure.c. `reach` is the fraction of the step that counts. */

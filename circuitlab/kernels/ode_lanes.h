@@ -3,6 +3,7 @@
 #include "ode.h"
 #include "rodas.h"
 #include "vector.h"
+#include "packed.h"
 
 /* Rows are not exchanged. A pivot this far below 1 / (h gamma) fails the step instead,
  * and a shorter one makes the diagonal dominant. */
@@ -73,16 +74,21 @@ INLINE void substitute(Table entries, pack *values, pack *x)
     }
 }
 
-/* Turns the right-hand side that has been prepared in `k` into the stage. */
-static void solve_stage(const Ode *ode, pack *k)
+static void solve(const Ode *ode, pack *x)
 {
     const Equations *eq = &ode->equations;
     const int n = ode->network.states;
     pack *pivots = (pack *)ode->matrix;
-    add_terms(eq->rates, (pack *)ode->registers, k);
-    substitute(eq->lower, pivots + n, k);
-    for (int i = 0; i < n; i++) EACH(u) k[i][u] *= pivots[i][u];
-    substitute(eq->upper, pivots + n + eq->lower.rows, k);
+    substitute(eq->lower, pivots + n, x);
+    for (int i = 0; i < n; i++) EACH(u) x[i][u] *= pivots[i][u];
+    substitute(eq->upper, pivots + n + eq->lower.rows, x);
+}
+
+/* Turns the right-hand side that has been prepared in `k` into the stage. */
+static void solve_stage(const Ode *ode, pack *k)
+{
+    add_terms(ode->equations.rates, (pack *)ode->registers, k);
+    solve(ode, k);
 }
 
 static void run_flow(const Ode *ode) { run_packed(ode->network.flow, (pack *)ode->registers); }
@@ -109,18 +115,46 @@ INLINE void prepare_stage(const Ode *ode, const int s, const vec *inverse_step)
     if (ode->network.flow.rows) run_flow(ode);
 }
 
+/* With slack, a species far below its own peak may err more, but only in so far as the
+ * error dies away by itself: what survives (I - h gamma J)^-1 gets no slack. */
+static void measure_error(Ode *ode, const vec *diagonal, vec *flaw)
+{
+    const int n = ode->network.states;
+    const double slack = ode->accuracy.slack;
+    pack *estimate = (pack *)ode->stages + (STAGES - 1) * n, *lasting = (pack *)ode->work;
+    pack *y = (pack *)ode->state, *peaks = (pack *)ode->peaks, error;
+    const vec *atol = (const vec *)ode->atol, *rtol = (const vec *)ode->rtol;
+    if (slack > 1) {
+        for (int i = 0; i < n; i++) EACH(u) lasting[i][u] = estimate[i][u] * diagonal[u];
+        solve(ode, lasting);
+    }
+    EACH(u) error[u] = splat(0);
+    for (int i = 0; i < n; i++) EACH(u) {
+        vec next = ((pack *)ode->next_state)[i][u] = ((pack *)ode->registers)[1 + i][u] + estimate[i][u];
+        vec size = maximum(magnitude(y[i][u]), magnitude(next));
+        if (slack > 1) {
+            error[u] = maximum(error[u], magnitude(lasting[i][u]) / (atol[u] + rtol[u] * size));
+            vec peak = peaks[i][u] = maximum(peaks[i][u], magnitude(y[i][u]));
+            size = maximum(size, pick(less(peak, slack * size), peak, slack * size));
+        }
+        error[u] = maximum(error[u], magnitude(estimate[i][u]) / (atol[u] + rtol[u] * size));
+        flaw[u] += 0 * next;
+    }
+    EACH(u) ((vec *)ode->error)[u] = error[u] + flaw[u];
+}
+
 static void attempt(Ode *ode)
 {
     const Equations *eq = &ode->equations;
     const int n = ode->network.states;
-    pack *reg = (pack *)ode->registers, *k = (pack *)ode->stages, *y = (pack *)ode->state;
+    pack *k = (pack *)ode->stages;
     pack *time_slope = (pack *)ode->matrix + n + eq->lower.rows + eq->upper.rows;
     const vec *step = (const vec *)ode->step;
-    pack inverse_step, diagonal, flaw, error;
+    pack inverse_step, diagonal, flaw;
     EACH(u) {
         inverse_step[u] = 1 / step[u];
         diagonal[u] = inverse_step[u] * (1 / RODAS_GAMMA);
-        flaw[u] = error[u] = splat(0);
+        flaw[u] = splat(0);
     }
 #pragma GCC unroll 8
     for (int s = 0; s < STAGES; s++) {
@@ -133,14 +167,7 @@ static void attempt(Ode *ode)
             for (int i = 0; i < n; i++) EACH(u) k[s * n + i][u] -= RODAS_D[s] * step[u] * time_slope[i][u];
         solve_stage(ode, k + s * n);
     }
-    for (int i = 0; i < n; i++) EACH(u) {
-        vec estimate = k[(STAGES - 1) * n + i][u], next = reg[1 + i][u] + estimate;
-        vec allowed = ((vec *)ode->atol)[u] + ((vec *)ode->rtol)[u] * maximum(magnitude(y[i][u]), magnitude(next));
-        ((pack *)ode->next_state)[i][u] = next;
-        error[u] = maximum(error[u], magnitude(estimate) / allowed);
-        flaw[u] += 0 * next;
-    }
-    EACH(u) ((vec *)ode->error)[u] = error[u] + flaw[u];
+    measure_error(ode, diagonal, flaw);
 }
 
 const OdeLoop VARIANT(ode_loop) = {LANES, attempt};

@@ -1,7 +1,9 @@
 /* Rate programs on one lane. The vector evaluator gives the same bits. */
 #include <stdlib.h>
 
-#include "network.h"
+#define WIDTH 1
+#define UNROLL 1
+#include "vector.h"
 
 static double power(double base, double exponent)
 {
@@ -34,6 +36,7 @@ double apply_operation(int op, double a, double b, double c)
     case OP_DIV: return a / b;
     case OP_NEG: return -a;
     case OP_POW: return power(a, b);
+    case OP_STATE_POW: return power_by_logarithm(a, b, &c) ? c : power(a, b);
     case OP_SELECT: return a == 0 ? c : b;
     case OP_MIN: return isnan(b) ? b : smaller(a, b);
     case OP_MAX: return isnan(b) ? b : larger(a, b);

@@ -2,6 +2,7 @@
 #define UNROLL (WIDTH == 1 ? 1 : 4)
 #include "ssa.h"
 #include "vector.h"
+#include "packed.h"
 #include "random.h"
 #include "ssa_checks.h"
 

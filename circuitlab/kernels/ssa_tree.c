@@ -4,6 +4,7 @@
 #define UNROLL 1
 #include "ssa.h"
 #include "vector.h"
+#include "packed.h"
 #include "random.h"
 #include "ssa_checks.h"
 

@@ -1,4 +1,4 @@
-/* Vector primitives for one WIDTH (doubles a vector), and rate programs on them.
+/* Vector primitives for one WIDTH (doubles a vector), and the logarithm and exponential on them.
  *
  * A `pack` holds one value for each of LANES runs, as UNROLL independent vectors that hide
  * each other's latency. Only IEEE operations are used, and contraction is off, so a lane's
@@ -8,6 +8,7 @@
 
 #define LANES (WIDTH * UNROLL)
 #define EACH(u) _Pragma("GCC unroll 4") for (int u = 0; u < UNROLL; u++)
+#define ONE_BITS 0x3ff0000000000000ull
 #define INLINE static inline __attribute__((always_inline))
 
 #if WIDTH == 1
@@ -59,46 +60,37 @@ typedef vec pack[UNROLL];
 INLINE vec magnitude(vec x) { return as_vec(as_bits(x) & (UINT64_MAX >> 1)); }
 INLINE vec maximum(vec a, vec b) { return pick(less(a, b), b, a); }
 
-INLINE void apply_by_lane(int op, pack out, const vec *a, const vec *b, const vec *c)
+/* For a positive normal x = 2^k m with m near 1: k ln 2 + 2 atanh((m - 1) / (m + 1)).
+ * The minimax coefficients are those published with fdlibm. */
+INLINE vec logarithm(vec x)
 {
-    for (int lane = 0; lane < LANES; lane++)
-        ((double *)out)[lane] = apply_operation(op, ((const double *)a)[lane],
-                                                ((const double *)b)[lane], ((const double *)c)[lane]);
+    const uint64_t root_half = 0x3fe6a09e667f3bcdull;
+    bits shifted = as_bits(x) + (ONE_BITS - root_half);
+    vec k = as_vec((shifted >> 52) | 0x4330000000000000ull) - (0x1p52 + 1023);
+    vec m = as_vec((shifted & 0x000fffffffffffffull) + root_half);
+    vec s = (m - 1) / (m + 1), z = s * s, w = z * z;
+    vec even = 2 + w * (3.999999999940941908e-01 + w * (2.222219843214978396e-01 + w * 1.531383769920937332e-01));
+    vec odd = 6.666666666666735130e-01 +
+              w * (2.857142874366239149e-01 + w * (1.818357216161805012e-01 + w * 1.479819860511658591e-01));
+    return k * M_LN2 + s * (even + z * odd);
 }
 
-INLINE void raise_to_power(pack out, const vec *base, const vec *exponent)
+/* For |x| < 700: 2^k times the Taylor series of exp(x - k ln 2). */
+INLINE vec exponential(vec x)
 {
-    double first = *(const double *)exponent;
-    uint64_t same = 0;
-    EACH(u) same |= lanes_of(equal(exponent[u], splat(first))) << (u * WIDTH);
-    if (same != ALL_LANES || !is_multiplied_power(first)) {
-        apply_by_lane(OP_POW, out, base, exponent, base);
-        return;
-    }
-    pack result;
-    EACH(u) result[u] = splat(1);
-    for (int i = 0; i < (int)first; i++) EACH(u) result[u] *= base[u];
-    EACH(u) out[u] = result[u];
+    vec shifted = x * M_LOG2E + 0x1.8p52, k = shifted - 0x1.8p52;
+    vec r = x - k * 0x1.62e42feep-1 - k * 0x1.a39ef35793c76p-33, q = r * r;
+    vec even = 1. / 2 + q * (1. / 24 + q * (1. / 720 + q * (1. / 40320 + q * (1. / 3628800 + q * (1. / 479001600)))));
+    vec odd = 1. / 6 + q * (1. / 120 + q * (1. / 5040 + q * (1. / 362880 + q * (1. / 39916800 + q * (1. / 6227020800)))));
+    return as_vec(as_bits(1 + (r + q * (even + r * odd))) + (as_bits(shifted) << 52));
 }
 
-INLINE void run_packed(Table program, pack *reg)
+/* base^exponent as exp(exponent ln base). Returns the lanes in which that is to be used:
+ * not outside the functions' ranges, and not for the powers that people expect to be exact. */
+INLINE uint64_t power_by_logarithm(vec base, vec exponent, vec *result)
 {
-    const Instruction *in = ROWS(Instruction, program);
-    const vec one = splat(1), zero = splat(0);
-    for (int i = 0; i < program.rows; i++, in++) {
-        vec *out = reg[in->out];
-        const vec *a = reg[in->a], *b = reg[in->b];
-        switch (in->op) {
-        case OP_ADD: EACH(u) out[u] = a[u] + b[u]; break;
-        case OP_SUB: EACH(u) out[u] = a[u] - b[u]; break;
-        case OP_MUL: EACH(u) out[u] = a[u] * b[u]; break;
-        case OP_DIV: EACH(u) out[u] = a[u] / b[u]; break;
-        case OP_NEG: EACH(u) out[u] = -a[u]; break;
-        case OP_POW: raise_to_power(out, a, b); break;
-        case OP_SELECT: EACH(u) out[u] = pick(equal(a[u], zero), reg[in->c][u], b[u]); break;
-        case OP_LT: EACH(u) out[u] = pick(less(a[u], b[u]), one, zero); break;
-        case OP_LE: EACH(u) out[u] = pick(at_most(a[u], b[u]), one, zero); break;
-        default: apply_by_lane(in->op, out, a, b, reg[in->c]);
-        }
-    }
+    vec product = exponent * logarithm(base), whole = exponent + 0x1.8p52 - 0x1.8p52;
+    *result = exponential(product);
+    return lanes_of(less(splat(1e-300), base) & less(base, splat(1e300)) & less(magnitude(product), splat(700))) &
+           ~lanes_of(equal(exponent, whole) | equal(exponent, splat(0.5)));
 }

@@ -40,6 +40,7 @@ class Accuracy:
     rtol: float
     atol: float = 0.0
     max_step: float = math.inf
+    slack: float = 1.0
     fixed_step: float = 0.0
 
 

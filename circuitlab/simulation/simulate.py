@@ -75,7 +75,7 @@ def simulate(
         )
     _refuse_unused("method='ssa'", seed=seed, runs=runs, executor=executor)
     accuracy = Accuracy(
-        checked_rtol(_DEFAULT_RTOL if rtol is None else rtol),
+        _checked_rtol(_DEFAULT_RTOL if rtol is None else rtol),
         0.0 if atol is None else require_number("atol", atol, above=0),
         math.inf if max_step is None else require_number("max_step", max_step, above=0),
     )
@@ -92,7 +92,7 @@ def simulate(
     )
 
 
-def checked_rtol(rtol: float) -> float:
+def _checked_rtol(rtol: float) -> float:
     if not 1e-14 <= require_number("rtol", rtol) <= 0.1:
         raise CircuitLabError(f"rtol must lie between 1e-14 and 0.1, not at {rtol:g}.")
     return float(rtol)

@@ -9,7 +9,6 @@ from ...arrays import Column, Floats
 from ...errors import CircuitLabError, require_choice, require_count, require_number
 from ...model.circuit import Circuit
 from ...model.values import as_names
-from ...simulation.simulate import checked_rtol
 from ...simulation.trajectory import Trajectory
 from .deterministic import Cycles, find_cycles
 from .report import PhasesReport
@@ -22,7 +21,8 @@ class Phases(Analyzer):
 
     Two or more `species` (by default the circuit's phases) take turns to be the largest. A
     single one pulses while above `threshold`, by default half way from trough to peak. With
-    none, every species is timed at its own half height.
+    none, every species is timed at its own half height. A cycle has converged when it repeats
+    to within `tolerance`, which is about the relative error of its durations.
 
     With method="ssa", about `pulses` cycles are timed, and a phase starts when its species
     leads by `margin` molecules. `max_steps` is the wait for a verdict, or for the next phase.
@@ -32,7 +32,7 @@ class Phases(Analyzer):
     species: tuple[str, ...] = attrs.field(default=(), converter=as_names)
     method: str = attrs.field(default="ode", kw_only=True)
     threshold: float | None = attrs.field(default=None, kw_only=True)
-    rtol: float = attrs.field(default=1e-6, kw_only=True)
+    tolerance: float = attrs.field(default=1e-5, kw_only=True)
     max_steps: int | None = attrs.field(default=None, kw_only=True)
     seed: int | None = attrs.field(default=None, kw_only=True)
     pulses: int = attrs.field(default=500, kw_only=True)
@@ -42,8 +42,8 @@ class Phases(Analyzer):
 
     def __attrs_post_init__(self) -> None:
         require_choice("method", self.method, ("ode", "ssa"))
-        if not 1e-11 <= checked_rtol(self.rtol) <= 1e-4:
-            raise CircuitLabError("Phases needs an rtol between 1e-11 and 1e-4.")
+        if not 1e-10 <= require_number("tolerance", self.tolerance) <= 1e-3:
+            raise CircuitLabError("Phases needs a tolerance between 1e-10 and 1e-3.")
         require_count("pulses", self.pulses, most=10**7)
         require_number("volume", self.volume, above=0)
         if self.margin is not None:
@@ -89,5 +89,5 @@ class Phases(Analyzer):
 
     def _cycles(self, circuit: Circuit, values: Mapping[str, Floats]) -> Cycles:
         return find_cycles(
-            circuit, self._signals(circuit), values, self.rtol, self.max_steps or 10**6
+            circuit, self._signals(circuit), values, self.tolerance, self.max_steps or 10**6
         )

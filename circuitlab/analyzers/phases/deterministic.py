@@ -22,6 +22,7 @@ from .report import PhasesReport, phase_metrics
 from .signals import Signals
 
 _NUDGE = 1e-3
+_SLACK = 100.0
 
 
 @attrs.define(eq=False)
@@ -99,7 +100,7 @@ def find_cycles(
     circuit: Circuit,
     signals: Signals,
     settings: Settings,
-    rtol: float,
+    tolerance: float,
     max_steps: int,
     states: Floats | None = None,
 ) -> Cycles:
@@ -110,7 +111,7 @@ def find_cycles(
         starts[:, 1 : 1 + layout.states] = states
     problems = layout.problems(circuit, settings)
     starts[list(problems), 1:] = np.nan  # ends these runs at once
-    watch = partial(_watch, circuit, equations, signals, rtol, max_steps)
+    watch = partial(_watch, circuit, equations, signals, tolerance, max_steps)
     cycles = watch(starts)
     rows, nudged, spirals = _unstable_rests(circuit, equations, cycles)
     cycles.reason[rows] = "It rests on a steady state that is unstable."
@@ -140,7 +141,7 @@ def _watch(
     circuit: Circuit,
     equations: Equations,
     signals: Signals,
-    rtol: float,
+    tolerance: float,
     max_steps: int,
     starts: Floats,
 ) -> Cycles:
@@ -153,7 +154,7 @@ def _watch(
     run_ode(
         equations,
         jobs,
-        Accuracy(rtol),
+        Accuracy(tolerance / 10, slack=_SLACK),
         Watch(equations.relevant, signals.dominance, threshold, period, raw),
     )
     time, episodes, peak, trough = np.moveaxis(raw, 2, 0)

@@ -71,7 +71,7 @@ class Sampling:
             run_ssa(compiled, jobs, self.seed, _PILOT_RUN)
             return self._checked(jobs)
 
-        period = float(find_cycles(self.circuit, self.signals, {}, 1e-5, 20_000).period[0])
+        period = float(find_cycles(self.circuit, self.signals, {}, 1e-3, 20_000).period[0])
         if math.isfinite(period):
             end = 20 * period
         else:  # as far as a fixed number of firings goes, or to the last firing
@@ -156,7 +156,7 @@ class Sampling:
             largest = self.signals.names[values_at(self.circuit, self.signals.names, row).argmax()]
             return "steady", largest, "A run ended in a state in which nothing can fire."
         waited = f"A run went max_steps = {self.patience:,.0f} firings without a change of phase."
-        ode = find_cycles(self.circuit, self.signals, {}, 1e-6, 10**6).report(0)
+        ode = find_cycles(self.circuit, self.signals, {}, 1e-5, 10**6).report(0)
         if ode.regime == "failed":
             return "failed", None, f"{waited} In the ODE: {ode.reason}"
         if ode.regime == "steady":

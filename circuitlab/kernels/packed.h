@@ -1,0 +1,51 @@
+/* Rate programs on every lane at once. Include after vector.h. */
+
+INLINE void apply_by_lane(int op, pack out, const vec *a, const vec *b, const vec *c)
+{
+    for (int lane = 0; lane < LANES; lane++)
+        ((double *)out)[lane] = apply_operation(op, ((const double *)a)[lane],
+                                                ((const double *)b)[lane], ((const double *)c)[lane]);
+}
+
+INLINE void raise_to_power(pack out, const vec *base, const vec *exponent)
+{
+    double first = *(const double *)exponent;
+    uint64_t done = 0;
+    EACH(u) done |= lanes_of(equal(exponent[u], splat(first))) << (u * WIDTH);
+    if (done == ALL_LANES && is_multiplied_power(first)) {
+        pack result;
+        EACH(u) result[u] = splat(1);
+        for (int i = 0; i < (int)first; i++) EACH(u) result[u] *= base[u];
+        EACH(u) out[u] = result[u];
+        return;
+    }
+    done = 0;
+    EACH(u) done |= power_by_logarithm(base[u], exponent[u], out + u) << (u * WIDTH);
+    for (uint64_t rest = ALL_LANES & ~done; rest; rest &= rest - 1) {
+        int lane = __builtin_ctzll(rest);
+        ((double *)out)[lane] =
+            apply_operation(OP_STATE_POW, ((const double *)base)[lane], ((const double *)exponent)[lane], 0);
+    }
+}
+
+INLINE void run_packed(Table program, pack *reg)
+{
+    const Instruction *in = ROWS(Instruction, program);
+    const vec one = splat(1), zero = splat(0);
+    for (int i = 0; i < program.rows; i++, in++) {
+        vec *out = reg[in->out];
+        const vec *a = reg[in->a], *b = reg[in->b];
+        switch (in->op) {
+        case OP_ADD: EACH(u) out[u] = a[u] + b[u]; break;
+        case OP_SUB: EACH(u) out[u] = a[u] - b[u]; break;
+        case OP_MUL: EACH(u) out[u] = a[u] * b[u]; break;
+        case OP_DIV: EACH(u) out[u] = a[u] / b[u]; break;
+        case OP_NEG: EACH(u) out[u] = -a[u]; break;
+        case OP_STATE_POW: raise_to_power(out, a, b); break;
+        case OP_SELECT: EACH(u) out[u] = pick(equal(a[u], zero), reg[in->c][u], b[u]); break;
+        case OP_LT: EACH(u) out[u] = pick(less(a[u], b[u]), one, zero); break;
+        case OP_LE: EACH(u) out[u] = pick(at_most(a[u], b[u]), one, zero); break;
+        default: apply_by_lane(in->op, out, a, b, reg[in->c]);
+        }
+    }
+}
