@@ -87,7 +87,7 @@ class BifurcationsReport(Report):
     def plot(self, species: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """The diagram for one species: by default the first that defines the phases."""
         from ..plots.stability import draw_diagram
-        from ..plots.style import species_colors
+        from ..plots.style import parameter_label, species_colors
 
         known = list(self.envelope.peak)
         name = species or next(each for each in (*self._circuit.phases, *known) if each in known)
@@ -99,7 +99,7 @@ class BifurcationsReport(Report):
             [(special.kind, special.value, special.state[name]) for special in self._specials],
             self.coexistence,
             color=species_colors(self._circuit)[name],
-            labels=(self.parameter, f"{name} (concentration)"),
+            labels=(parameter_label(self.parameter, self._circuit), f"{name} (concentration)"),
             ax=ax,
         )
 

@@ -99,7 +99,7 @@ class Curve:
         return self.correct(np.append(guess[:-1], position), np.eye(len(guess))[-1])
 
     def _inside(self, at: Floats) -> bool:
-        return bool((at[:-1][~self.balance.signed] > -1e-7).all() and (np.abs(at[:-1]) < 45).all())
+        return bool((at[:-1][~self.balance.signed] > -1e-9).all() and (np.abs(at[:-1]) < 45).all())
 
     def _onwards(self, first: Point) -> Iterator[Point]:
         point, step, travelled = first, _LONGEST_STEP / 4, 0.0
@@ -114,7 +114,8 @@ class Curve:
                 and np.linalg.norm(found.at - guess) < 0.2 * step
             )
             if not (found and good and self._inside(found.at)):
-                if (step := step / 2) < _SHORTEST_STEP:
+                # Where it leaves the non-negative states it meets another branch: stop short.
+                if (step := step / 2) < (0.01 if good else _SHORTEST_STEP):
                     return
                 continue
             if not 0 <= found.at[-1] <= _SPAN:

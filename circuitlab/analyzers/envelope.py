@@ -46,7 +46,7 @@ def trace_envelope(
                 cycles[value] = row, final[1 : 1 + len(circuit.species)]
 
     attempt([*values.tolist(), *((np.array(marks[1:]) + marks[:-1]) / 2).tolist()])
-    floor, carried = 1e-9 * float(np.ptp(values)), set()
+    floor, carried = _RESOLUTION * float(np.ptp(values)) * (values[0] <= 0), set()
     while True:
         # Carry each cycle's state to the next value without one; if it is lost, halve the gap.
         order, targets = sorted(tried), {}

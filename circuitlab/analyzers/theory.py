@@ -76,6 +76,10 @@ class TheoryReport(Report):
             for n in self._compared()
             if any(math.isfinite(each.get(n, math.nan)) for each in errors.values())
         ]
+        names = [name for name in names if not name.startswith("scaled_")]
+        errors = {
+            k: v for k, v in errors.items() if any(math.isfinite(v.get(n, math.nan)) for n in names)
+        }
         groups = {
             label: [100 * each.get(name, math.nan) for name in names]
             for label, each in errors.items()

@@ -103,6 +103,8 @@ def show(
     if out:
         raise CircuitLabError("To write a circuit to a file, use 'circuitlab convert'.")
     circuit = open_circuit(source, **chosen)
+    if plot:
+        output.draw(circuit.draw)
     facts = _description(circuit) | (
         {"feedback_loops": list(map(str, circuit.feedback_loops()))} if loops else {}
     )
@@ -131,8 +133,6 @@ def show(
             Sheet("", ("species", "initial value"), list(circuit.initial.items())),
             Sheet("", ("", ""), summary),
         )
-    if plot:
-        output.draw(circuit.draw)
 
 
 @click.command()

@@ -81,6 +81,10 @@ class Output:
 
         try:
             self._save(result)
+            if self.plot and not hasattr(result, "plot"):
+                raise CircuitLabError("This analyzer has no plot.")
+            if self.plot:
+                self.draw(result.plot)
         finally:
             if self.as_json:
                 print_json(_as_data(result))
@@ -88,10 +92,6 @@ class Output:
                 print_tables(
                     result if hasattr(result, "__rich__") else metrics_sheet("", result.metrics())
                 )
-        if self.plot and not hasattr(result, "plot"):
-            raise CircuitLabError("This analyzer has no plot.")
-        if self.plot:
-            self.draw(result.plot)
 
     def draw(self, plot: Any) -> None:
         import matplotlib

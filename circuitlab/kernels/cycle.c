@@ -137,6 +137,18 @@ static double repeat_time(Ode *ode, int lane, int lag)
     return period;
 }
 
+/* Slow convergence must not be lost in the solver's noise, so the noise is kept well below
+ * the change from one turn to the next, whatever that has come down to. */
+static double needed_rtol(const Ode *ode, const Cycle *cycle)
+{
+    const int64_t count = cycle->count;
+    double change = 1, factor = count < 24 ? 1 : count < 48 ? 0.1 : count < 96 ? 0.01 : 0.001;
+    for (int lag = 1; lag <= LONGEST_LAG && lag < count; lag++)
+        change = smaller(change, swing_distance(cycle, count - 1, lag));
+    double enough = 0.03 * change * smaller(1, (cycle->peak - cycle->trough) / fabs(cycle->peak));
+    return larger(larger(factor * ode->accuracy.rtol, 1e-12), smaller(enough, 10 * ode->accuracy.rtol));
+}
+
 static void set_mark(Ode *ode, int lane, double fraction, double reach)
 {
     OdeLane *run = ode->lane + lane;
@@ -151,6 +163,8 @@ static void set_mark(Ode *ode, int lane, double fraction, double reach)
     double swing = cycle->peak - cycle->trough, time = ode->time[lane];
     cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * ode->step[lane], swing, run->clock_stops};
     cycle->last_mark_step = run->steps;
+    if (cycle->count > 1) /* all that there is to say if it never converges */
+        ode->watch.periods[run->job] = time + fraction * ode->step[lane] - cycle->marks[(cycle->count - 2) % RING].time;
     int resolved = swing * ode->accuracy.rtol >= 0.003 * ode->rtol[lane] * fabs(cycle->peak);
     for (int lag = 1; resolved && lag <= LONGEST_LAG && 2 * lag < cycle->count; lag++) {
         double period = repeat_time(ode, lane, lag);
@@ -161,10 +175,7 @@ static void set_mark(Ode *ode, int lane, double fraction, double reach)
         cycle->measuring = 1;
         return;
     }
-    /* Slow convergence must not be lost in the solver's noise. */
-    int64_t count = cycle->count;
-    double factor = count < 24 ? 1 : count < 48 ? 0.1 : count < 96 ? 0.01 : 0.001;
-    ode->rtol[lane] = count < 12 && resolved ? loose_rtol(ode) : larger(factor * ode->accuracy.rtol, 1e-12);
+    ode->rtol[lane] = cycle->count < 12 && resolved ? loose_rtol(ode) : needed_rtol(ode, cycle);
 }
 
 /* Follows the reference over a stretch of the step in which it does not turn. */

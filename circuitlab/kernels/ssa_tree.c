@@ -70,7 +70,7 @@ static void fire(Ssa *ssa, int rounds)
     const size_t leaves = leaf_count(ssa);
     for (; rounds && ssa->active; rounds--) {
         if (ssa->tree_is_stale) rebuild(ssa, leaves);
-        double wait, uniform, total = *ssa->total = ssa->sums[1];
+        double wait, uniform, total = *ssa->total = ssa->sums[1] + 0.0; /* never minus zero */
         draw_firing(ssa->generator, 0, &wait, &uniform);
         *ssa->arrival = ssa->registers[0] + wait / total;
         int fires = lanes_free_to_fire(ssa, ssa->arrival, &total) || ssa_before_firing(ssa, 0);

@@ -61,7 +61,7 @@ def _positions(drawn: "nx.DiGraph[str]") -> dict[str, Floats]:
     links: nx.Graph[str] = nx.Graph()
     links.add_nodes_from(drawn)
     links.add_weighted_edges_from(
-        (a, b, 0.6 if min(drawn.degree(a), drawn.degree(b)) == 1 else 1.0) for a, b in drawn.edges
+        (a, b, 0.8 if min(drawn.degree(a), drawn.degree(b)) == 1 else 1.0) for a, b in drawn.edges
     )
     if not 2 < len(links) <= 300 or not links.edges:
         return dict(nx.spring_layout(links, seed=0))

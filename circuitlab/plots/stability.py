@@ -21,6 +21,7 @@ def draw_spectra(spectra: Mapping[str, Column], labels: tuple[str, str], ax: Axe
         sizes := sizes[sizes > 1e-12 * sizes.max(initial=0)]
     ).size and sizes.max() > 30 * sizes.min():
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())))
+        ax.locator_params("x", numticks=7)
     for (name, values), marker in zip(spectra.items(), cycle("o+xs^D")):
         face = "none" if marker not in "+x" else INK
         ax.plot(

@@ -1,6 +1,6 @@
 """Colours, labels and files that all plots share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +44,16 @@ def metric_label(metric: str, circuit: "Circuit") -> str:
     return with_unit("Duration" if metric == "duration" else metric, circuit.time_unit * is_time)
 
 
+def parameter_label(name: str, circuit: "Circuit") -> str:
+    """A mass-action constant gets the unit that its reaction's order implies."""
+    orders = {sum(each.reactants.values()) for each in circuit.reactions if each.rate == name}
+    if len(orders) != 1 or not circuit.time_unit:
+        return name
+    time = circuit.time_unit
+    units = {0.0: f"conc./{time}", 1.0: f"1/{time}", 2.0: f"1/(conc. {time})"}
+    return with_unit(name, units.get(orders.pop(), ""))
+
+
 def plain(text: str) -> str:
     """Keeps matplotlib from reading mathematics into text, or hiding it from a legend."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
@@ -57,12 +67,20 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 3.8)) -> "Axes":
     return ax
 
 
-def finish(ax: "Axes", x: str, y: str, *, legend: bool = True, **options: Any) -> "Axes":
+def finish(ax: "Axes", x: str, y: str, handles: Sequence[Any] = ()) -> "Axes":
     """Label the axes, and put the legend above them, where it hides no data."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     ax.set(xlabel=plain(x), ylabel=plain(y))
     ax.spines[["top", "right"]].set_visible(False)
-    handles = options.pop("handles", None) or ax.get_legend_handles_labels()[0]
-    if legend and handles:
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high < 100 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+    handles = handles or ax.get_legend_handles_labels()[0]
+    if handles:
         widest = max(len(str(handle.get_label())) for handle in handles)
         columns = max(1, int(ax.get_window_extent().width / ax.figure.dpi * 13 / (widest + 6)))
         ax.legend(

@@ -100,7 +100,7 @@ def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer) -> Plan:
     sets = seeded(design, seed).sets(circuit)
     rows = len(next(iter(sets.values())))
     if _takes_batches(analyzer):
-        return Plan(seed, min(max(math.ceil(rows / 4), 32), 512), sets)
+        return Plan(seed, min(max(math.ceil(rows / 4), 32), 1024), sets)
     return Plan(seed, min(max(rows // 64, 1), 256), sets)
 
 
@@ -115,8 +115,7 @@ class _Task:
         rows = len(next(iter(sets.values())))
         if _takes_batches(self.analyzer):
             # If the batch fails, going through it one by one finds the sets that are to blame.
-            # Its budget is that of one set, so that passing means that each set is within it.
-            with suppress(Exception), scope(budget=self.budget):
+            with suppress(Exception), scope(budget=self.budget, sets=rows):
                 batch = self.analyzer.analyze_batch(self.circuit, sets)
                 columns = {name: as_column(name, values) for name, values in batch.items()}
                 if all(len(column) == rows for column in columns.values()):

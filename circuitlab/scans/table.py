@@ -84,7 +84,7 @@ class ScanTable(Displayed):
         A map shows the regimes, and is coloured by `metric` where that has a value.
         """
         from ..plots import scans
-        from ..plots.style import metric_colors, metric_label, species_colors
+        from ..plots.style import metric_colors, metric_label, parameter_label, species_colors
 
         numeric = [name for name in self.metrics if self[name].dtype.kind == "f"]
         if metric is not None and metric not in numeric:
@@ -94,7 +94,11 @@ class ScanTable(Displayed):
         if not shown:
             raise CircuitLabError("The scan has no numeric metric to plot.")
         label = metric_label(shown[0] if len(shown) == 1 else "duration", self.circuit)
-        varied = {name: values for name, values in self.parameters.items() if np.ptp(values) > 0}
+        varied = {
+            parameter_label(name, self.circuit): values
+            for name, values in self.parameters.items()
+            if np.ptp(values) > 0
+        }
         if len(varied) == 2 and np.prod([len(np.unique(v)) for v in varied.values()]) == len(self):
             kinds = self._kinds()
             coloured = (label, self[shown[0]]) if metric or kinds is None else None
@@ -145,7 +149,9 @@ class ScanTable(Displayed):
         columns = self._columns()
         del columns["reason"]
         if len(self) <= _ROWS_SHOWN and len(self.parameters) <= 3:
-            main = [n for n in columns if not n.startswith(("scaled_", "trough_", "peak_"))][:8]
+            main = [
+                n for n in columns if not n.startswith(("scaled_", "trough_", "peak_", "level_"))
+            ][:8]
             rows = list(zip(*(columns[name].tolist() for name in main), strict=True))
             return [Sheet(title, main, rows, notes)]
         rows, counts = [], []

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from threading import Event
 
 import attrs
@@ -30,16 +31,20 @@ class CancelledError(BaseException):
 
 @attrs.define
 class Scope:
-    """What the simulations inside one piece of parallel work answer to."""
+    """What the simulations inside one piece of parallel work answer to.
+
+    The piece may spend `budget` for each of its `sets`, and no single run more than `budget`.
+    """
 
     cancelled: tuple[Event, ...] = ()
     budget: float = math.inf
+    sets: int = 1
     spent: float = 0.0
 
-    def check(self, under_way: float = 0) -> None:
+    def check(self, under_way: float = 0, longest_run: float = 0) -> None:
         if any(event.is_set() for event in self.cancelled):
             raise CancelledError
-        if self.spent + under_way > self.budget:
+        if self.spent + under_way > self.budget * self.sets or longest_run > self.budget:
             raise CircuitLabError(
                 f"This set used up its work budget of {self.budget:,.0f}. It may be running away; "
                 "if not, raise the scan's budget."
@@ -50,20 +55,17 @@ current_scope: ContextVar[Scope | None] = ContextVar("scope", default=None)
 
 
 @contextmanager
-def scope(*, cancelled: Event | None = None, budget: float | None = None) -> Iterator[Scope]:
-    """A scope inside the current one. Without a budget of its own, it draws on that one's."""
+def scope(
+    *, cancelled: Event | None = None, budget: float = math.inf, sets: int = 1
+) -> Iterator[Scope]:
+    """A scope inside the current one, which is cancelled with it and has no larger budget."""
     outer = current_scope.get() or Scope()
-    inner = Scope(
-        (*outer.cancelled, *([cancelled] if cancelled else [])),
-        *((outer.budget, outer.spent) if budget is None else (budget, 0)),
-    )
+    inner = Scope((*outer.cancelled, *filter(None, [cancelled])), min(budget, outer.budget), sets)
     token = current_scope.set(inner)
     try:
         yield inner
     finally:
         current_scope.reset(token)
-        if budget is None:
-            outer.spent = inner.spent
 
 
 def supported_widths() -> list[str]:
@@ -80,19 +82,22 @@ def _choose_width(jobs: int, lanes: Callable[[int], int]) -> int:
     return widest if 4 * jobs > lanes(widest) and jobs > 4 else 0
 
 
-def _drive(kernel: _ode.Kernel | _ssa.Kernel, jobs: Jobs, weight: int, rounds: int) -> None:
-    limits = current_scope.get()
-    while True:
+def _drive(
+    start: Callable[[], _ode.Kernel | _ssa.Kernel], jobs: Jobs, weight: int, rounds: int
+) -> None:
+    limits = current_scope.get() or Scope()
+    jobs.max_steps = min(jobs.max_steps, limits.budget / weight + 1)
+    kernel, left = start(), len(jobs.inputs)
+    while left:
         started = time.perf_counter()
         left = kernel.advance(rounds)
-        if limits:
-            limits.check(weight * (kernel.steps_under_way() + float(jobs.steps.sum())))
-        if not left:
-            break
         pace = _SLICE_SECONDS / max(time.perf_counter() - started, 1e-6)
         rounds = max(1, int(rounds * min(pace, 8)))
-    if limits:
-        limits.spent += weight * float(jobs.steps.sum())
+        finished = float(jobs.steps.sum())
+        limits.check(
+            weight * (kernel.steps_under_way() + finished), weight * float(jobs.steps.max())
+        )
+    limits.spent += weight * float(jobs.steps.sum())
 
 
 def run_ode(
@@ -101,7 +106,10 @@ def run_ode(
     width = _choose_width(len(jobs.inputs), _ode.lanes)
     rounds = 1 + 20_000 // (1 + len(equations.pattern.lower) + len(equations.rates))
     _drive(
-        _ode.Kernel(equations, jobs, accuracy, width, watch), jobs, _FIRINGS_PER_ODE_STEP, rounds
+        partial(_ode.Kernel, equations, jobs, accuracy, width, watch),
+        jobs,
+        _FIRINGS_PER_ODE_STEP,
+        rounds,
     )
 
 
@@ -116,4 +124,4 @@ def run_ssa(
     seeds = generator_states(seed, first_run, len(jobs.inputs))
     width = _choose_width(len(jobs.inputs), _ssa.lanes)
     rounds = 256 if np.size(reactions.network.clock_switches) else 4096
-    _drive(_ssa.Kernel(reactions, jobs, seeds, width, margin, episodes), jobs, 1, rounds)
+    _drive(partial(_ssa.Kernel, reactions, jobs, seeds, width, margin, episodes), jobs, 1, rounds)

@@ -4,7 +4,7 @@ import os
 import pickle
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from itertools import islice
 from threading import Event
 from typing import Any, TypeVar
@@ -80,7 +80,7 @@ def map_chunks(
     """Yields results as they come, with few chunks in flight. Closing it stops the work."""
     if executor is None and workers == 1:
         for chunk in chunks:
-            with scope():
+            with nullcontext() if current_scope.get() else scope():
                 result = task(chunk)
             yield chunk, result
         return

@@ -20,7 +20,8 @@ _LIFETIMES = {
     **{"omega": (1, 60), "gamma_AB": (0.02, 20)},
 }
 _SLICE_AXES = ("alpha", "omega", "mu_M", "mu_A", "mu_B", "delta_A")
-_SLICE_POINTS = 50
+_SLICE_POINTS = 40
+_RANGE_SAMPLES = 20_000
 
 
 def _with_parameters(**added: float | str) -> cl.Circuit:
@@ -76,7 +77,7 @@ def around_default(report: Report) -> None:
 
 def biological_ranges(report: Report) -> None:
     bounds = {name: (1 / long, 1 / short) for name, (short, long) in _LIFETIMES.items()}
-    design = cl.Ranges({**bounds, "A0": (1, 100)}, 50_000, report.seed)
+    design = cl.Ranges({**bounds, "A0": (1, 100)}, _RANGE_SAMPLES, report.seed)
     table = _scan(report, _with_parameters(A0=1, alpha="omega / A0"), design)
     pulsing = table["regime"] == "pulsing"
     balance = table["mu_A"] * table["mu_M"] / (table["delta_M"] * table["mu_B"])
@@ -127,8 +128,7 @@ def slices(report: Report) -> None:
             for text, patch in zip(legend.texts, legend.legend_handles, strict=True)
         }
         legend.remove()
-        labels = [f"{name.replace('delta_A', 'delta_A = delta_B')} (1/min)" for name in pair]
-        ax.set(xlabel=labels[0], ylabel=labels[1])
+        ax.set_ylabel(ax.get_ylabel().replace("delta_A", "delta_A = delta_B"))
         ax.plot(*map(hal.value, pair), "+", color="white")
     picture.legend(
         handles.values(), handles, loc="outside upper center", ncols=len(handles), frameon=False

@@ -82,7 +82,9 @@ def stochastic_misses(folder):
 def run_suite(folder, misses_of):
     """Returns the share of the cases in scope that pass, and the number of wrong results."""
     listing = folder / "cases.tsv"
-    rows = csv.DictReader(listing.read_text().splitlines(), delimiter="\t") if listing.exists() else []
+    rows = (
+        csv.DictReader(listing.read_text().splitlines(), delimiter="\t") if listing.exists() else []
+    )
     scopes, counts = {row["case"]: row["scope"] for row in rows}, Counter()
     for case in sorted(path for path in folder.iterdir() if path.is_dir()):
         scope = scopes.get(case.name, "unlisted")

@@ -43,7 +43,9 @@ class Cycles:
         has_one = (self.regime == "steady") | (
             (self.regime == "oscillating") & self.signals.dominance
         )
-        largest = np.nan_to_num(self.measures["peak"]).argmax(axis=1)
+        largest = np.nan_to_num(np.fmax(self.measures["peak"], self.measures["level"])).argmax(
+            axis=1
+        )
         return np.where(has_one, np.array(self.signals.names)[largest], "")
 
     def columns(self) -> Mapping[str, Column]:
@@ -70,6 +72,7 @@ class Cycles:
             period=period,
             peak=measures["peak"],
             trough=measures["trough"],
+            level=measures["level"],
             dominant=str(self.dominant()[row]) or None,
             reason=self.reason[row],
             threshold=self.signals.threshold,
@@ -163,18 +166,20 @@ def _watch(
         jobs.status == Status.STEADY,
         jobs.status == Status.CYCLE,
     )
-    period[~cycling] = np.nan
-    peak[steady] = trough[steady] = values_at(circuit, signals.names, final[steady])
+    level = np.full_like(peak, np.nan)
+    level[steady] = values_at(circuit, signals.names, final[steady])
     regime, reason = np.full(len(starts), "failed", object), np.full(len(starts), "", object)
     regime[steady], regime[cycling] = "steady", "oscillating"
     regime[(episodes > 0).any(axis=1) & signals.named] = "pulsing"
     regime[np.isin(jobs.status, (Status.UNSETTLED, Status.OUT_OF_STEPS))] = "undecided"
     for job in np.flatnonzero(~steady & ~cycling).tolist():
         reason[job] = explain(circuit, jobs, job, stochastic=False)
-    reason[jobs.status == Status.OUT_OF_STEPS] = (
-        f"It neither settled nor repeated within max_steps = {max_steps:,}. "
-        "It may be chaotic, quasi-periodic, or very slow to settle."
-    )
+        if jobs.status[job] == Status.OUT_OF_STEPS:
+            reason[job] = (
+                f"It neither settled nor repeated within max_steps = {max_steps:,}. It may be "
+                "chaotic, quasi-periodic, or so near a bifurcation that it settles very slowly."
+            ) + f" Its last swings came {period[job]:.3g} apart." * math.isfinite(period[job])
+    period[~cycling] = np.nan
     duration = time / np.where(episodes > 0, episodes, np.nan)
     return Cycles(
         circuit,
@@ -182,7 +187,7 @@ def _watch(
         regime,
         reason,
         period,
-        {"duration": duration, "peak": peak, "trough": trough},
+        {"duration": duration, "peak": peak, "trough": trough, "level": level},
         final,
     )
 

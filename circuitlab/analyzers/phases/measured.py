@@ -155,9 +155,11 @@ def _half_height(values: Floats) -> float:
 
 
 def _is_dying(episodes: Floats, floor: float) -> bool:
-    heights = episodes[episodes[:, 0] == episodes[0, 0], 2] - floor
+    heights = episodes[episodes[:, 0] == episodes[:, 0].min(), 2] - floor
     return (
-        len(heights) > 2 and bool((np.diff(heights) < 0).all()) and heights[-1] < 0.5 * heights[0]
+        len(heights) > 2
+        and heights[-1] < 0.5 * heights[0]
+        and np.corrcoef(heights, range(len(heights)))[0, 1] < -0.85
     )
 
 
@@ -196,7 +198,7 @@ def analyze_trace(
     quiet_for = np.ptp(recording.time) / 3
     if recording.flat and not quiet_for < 2 * found["period"]:
         levels = dict(zip(signals.names, late.tolist(), strict=True))
-        return report(regime="steady", dominant=largest, **{**nothing, "peak": levels})
+        return report(regime="steady", dominant=largest, level=levels, **nothing)
     if math.isfinite(found["period"]):
         if _is_dying(episodes, threshold or 0):
             return report(regime="undecided", reason="The pulses are dying away.", **found)

@@ -42,7 +42,7 @@ class PhasesReport(Report):
     """`regime` is "pulsing", "oscillating", "steady", "undecided" or "failed".
 
     Each mapping goes by species, in the circuit's own units, with NaN for what does not
-    apply. `durations` (every pulse), `standard_error` and `cv` are for noisy pulses alone.
+    apply. `level` is the value at a steady state. `durations` (every pulse), `standard_error` and `cv` are for noisy pulses alone.
     """
 
     regime: str
@@ -50,6 +50,7 @@ class PhasesReport(Report):
     period: float
     peak: Mapping[str, float]
     trough: Mapping[str, float] = attrs.Factory(dict)
+    level: Mapping[str, float] = attrs.Factory(dict)
     dominant: str | None = None
     reason: str = ""
     durations: Mapping[str, Floats] = attrs.Factory(dict)
@@ -84,7 +85,7 @@ class PhasesReport(Report):
         return scale if 0 < scale < math.inf else math.nan
 
     def metrics(self) -> dict[str, Metric]:
-        kinds = ("duration", "peak", "trough", "standard_error", "cv")
+        kinds = ("duration", "peak", "trough", "level", "standard_error", "cv")
         numbers = phase_metrics(
             {k: getattr(self, k) for k in kinds}, self.period, self._scale, single=self._single
         )
@@ -122,8 +123,9 @@ class PhasesReport(Report):
             "standard error": self.standard_error,
             "CV": self.cv,
             f"in units of {circuit and circuit.time_scale}": self.scaled_duration,
-            "level" if self.regime == "steady" else "peak": self.peak,
-            "trough": {} if self.regime == "steady" else self.trough,
+            "peak": self.peak,
+            "trough": self.trough,
+            "level": self.level,
         }
         columns = {k: v for k, v in columns.items() if any(map(math.isfinite, v.values()))}
         rows = [

@@ -1,0 +1,207 @@
+import math
+
+import numpy as np
+import pytest
+from helpers import hopf_oscillator, parse, refused
+
+import circuitlab as cl
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "ta", "tb"),
+    [
+        ("default", {}, 2.0046, 2.1243),
+        ("phase-diagram", {}, 1.3776, 2.1645),
+        ("noisy-slow", {}, 1.0012, 19.234),
+        ("noisy-fast", {}, 0.6719, 4.1378),
+        ("low-beta", {}, 1.0762, 24.826),
+        ("high-beta", {}, 1.6148, 2.2617),
+        ("default", {"mu_B": 1 / 0.0075}, 1.6955, 3.8268),
+        ("default", {"omega": 0.005}, 1.9323, 3.5030),
+        ("default", {"mu_A": 1 / 0.1333}, 1.7673, 3.7634),
+    ],
+)
+def test_hal_durations(preset, changes, ta, tb):
+    report = cl.Phases().analyze(cl.load("HAL", preset).with_parameters(changes))
+    assert report.regime == "pulsing"
+    assert report.scaled_duration == pytest.approx({"A": ta, "B": tb}, rel=1e-4)
+
+
+def test_periods_and_peaks(hal):
+    report = cl.Phases().analyze(hal)
+    assert [report.period, report.peak["A"], report.peak["B"]] == pytest.approx(
+        [82.577, 617.9, 670.5], rel=1e-4
+    )
+    assert cl.Phases().analyze(cl.load("mfl")).duration == pytest.approx(
+        {"A": 20.518, "B": 133.792}, rel=1e-4
+    )
+    assert cl.Phases().analyze(cl.load("vilar")).period == pytest.approx(25.56, abs=0.005)
+    ring = cl.Phases().analyze(cl.load("repressilator"))
+    assert list(ring.duration.values()) == pytest.approx([ring.period / 3] * 3, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "regime", "dominant"),
+    [
+        ({"mu_B": 15}, "steady", "A"),
+        ({"omega": 0.12}, "steady", "A"),
+        ({"mu_B": 16}, "pulsing", None),
+        ({"omega": 0.1}, "pulsing", None),
+        ({"mu_B": 570}, "pulsing", None),
+        ({"mu_B": 580}, "steady", "B"),
+    ],
+)
+def test_hard_cases(hal, changes, regime, dominant):
+    report = cl.Phases().analyze(hal.with_parameters(changes))
+    assert (report.regime, report.dominant) == (regime, dominant)
+    if changes == {"mu_B": 570}:
+        assert report.period == pytest.approx(1096, abs=0.5)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_the_unit_of_time_does_not_matter(hal, factor):
+    scaled = hal.with_parameters({name: value * factor for name, value in hal.parameters.items()})
+    assert cl.Phases().analyze(scaled).period * factor == pytest.approx(82.577, rel=1e-4)
+
+
+@pytest.mark.parametrize(("mu", "start"), [(1, 0.1), (1e-3, 1), (0.05, 1e-14), (0.05, 0)])
+def test_a_cycle_with_a_closed_form(mu, start):
+    report = cl.Phases().analyze(hopf_oscillator(mu, start))
+    assert report.duration == pytest.approx({"x": math.pi, "y": math.pi}, rel=1e-4)
+    assert report.peak["x"] == pytest.approx(math.sqrt(mu), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("mu", "regimes"), [(-1e-2, ["steady"]), (-3e-4, ["steady"]), (-1e-5, ["steady", "undecided"])]
+)
+def test_a_slowly_dying_cycle_is_no_cycle(mu, regimes):
+    assert cl.Phases().analyze(hopf_oscillator(mu).with_parameters(c=0)).regime in regimes
+
+
+def test_a_conservative_cycle_is_sustained():
+    volterra = parse("X -> 2 X @ 1\nX + Y -> 2 Y @ 1\nY -> 0 @ 1", initial={"X": 1.01, "Y": 1})
+    report = cl.Phases().analyze(volterra)
+    assert (report.regime, report.period) == ("oscillating", pytest.approx(2 * math.pi, rel=1e-4))
+
+
+def test_oscillating_without_a_change_of_dominance():
+    report = cl.Phases(["high", "y"]).analyze(hopf_oscillator(1).with_observables(high="x + 5"))
+    assert (report.regime, report.dominant) == ("oscillating", "high")
+    assert [report.period, report.peak["high"]] == pytest.approx([2 * math.pi, 6], rel=1e-4)
+
+
+def test_pulses_of_one_species():
+    assert cl.Phases("x").analyze(hopf_oscillator(1)).duration["x"] == pytest.approx(
+        math.pi, rel=1e-4
+    )
+    metrics = cl.Phases("x", threshold=0.5).analyze(hopf_oscillator(1)).metrics()
+    assert [metrics["duration_x"], metrics["interval"]] == pytest.approx(
+        [2 * math.pi / 3, 4 * math.pi / 3], rel=1e-4
+    )
+    assert cl.Phases("x", threshold=2).analyze(hopf_oscillator(1)).regime == "oscillating"
+
+
+@pytest.mark.parametrize(("c", "period"), [(2.5, 5.749), (3.5, 11.545), (5.7, None)])
+def test_period_doubling_and_chaos(c, period):
+    roessler = parse("x' = -y - z\ny' = x + 0.2 * y\nz' = 0.2 + z * (x - c)", {"c": c}, {"x": 1})
+    report = cl.Phases(max_steps=200_000).analyze(roessler)
+    assert report.regime == ("oscillating" if period else "undecided")
+    if period:
+        run = cl.simulate(roessler, times=[3000, 3000 + report.period / 2, 3000 + report.period])
+        assert report.period == pytest.approx(period, rel=1e-3)
+        assert abs(run["x"][2] - run["x"][0]) < 1e-2 < abs(run["x"][1] - run["x"][0])
+
+
+def test_sinks_and_constant_phase_species_do_not_confuse_it(hal):
+    counted = hal.with_reactions("A -> A + Total @ 1")
+    assert cl.Phases().analyze(counted).period == pytest.approx(82.577, rel=1e-4)
+    assert cl.Phases().analyze(counted.evolve(phases=())).period == pytest.approx(82.577, rel=1e-4)
+    level = hal.with_reactions("0 <-> L @ 300, 1")
+    half = cl.Phases("A", threshold=300).analyze(hal).duration["A"]
+    assert cl.Phases(["L", "A"]).analyze(level).duration["A"] == pytest.approx(half, rel=1e-4)
+
+
+def test_it_waits_for_a_late_input(hal):
+    for before in (5, 66):
+        stepped = hal.with_parameters(mu_B=before).with_input("mu_B", cl.Step(20_000, 1 / 0.0075))
+        assert cl.Phases().analyze(stepped).scaled_duration["B"] == pytest.approx(3.8268, rel=1e-4)
+
+
+def test_driven_and_reset_cycles():
+    follower = parse("X' = 50 * (u - X)", {"u": 0})
+    report = cl.Phases("X").analyze(follower.with_input("u", cl.PulseTrain(5, 3, 10, 1)))
+    assert [report.duration["X"], report.period] == pytest.approx([3, 10], rel=1e-4)
+    assert (
+        cl.Phases("X").analyze(follower.with_input("u", cl.PulseTrain(5, 3, 10, 1, 20))).regime
+        == "steady"
+    )
+    sawtooth = cl.Phases("X").analyze(parse("X' = 1\nwhen X > 4: X = 0"))
+    assert [sawtooth.duration["X"], sawtooth.period, sawtooth.peak["X"]] == pytest.approx(
+        [2, 4, 4], rel=1e-6
+    )
+
+
+def test_runaways():
+    assert cl.Phases().analyze(parse("0 -> X @ 1")).regime == "undecided"
+    report = cl.Phases().analyze(parse("X -> 2 X @ 1", initial={"X": 1}))
+    assert (report.regime, "without bound" in report.reason) == ("failed", True)
+
+
+@pytest.mark.parametrize(
+    ("preset", "pulses", "expected"),
+    [
+        ("low-beta", 4506, {"A": (1.46, 0.38), "B": (25.2, 0.79)}),
+        ("high-beta", 6390, {"A": (2.78, 0.31), "B": (3.48, 0.79)}),
+        ("noisy-slow", 5559, {"A": (1.40, 0.39), "B": (20.2, 0.79)}),
+        ("noisy-fast", 15153, {"A": (1.19, 0.42), "B": (6.72, 0.77)}),
+        ("default", 2007, {"A": (6.17, 0.33), "B": (6.28, 0.91)}),
+    ],
+)
+def test_stochastic_table(preset, pulses, expected):
+    report = cl.Phases(method="ssa", seed=1, pulses=3000, margin=20).analyze(cl.load("hal", preset))
+    assert (report.regime, report.pulses, report.margin) == ("pulsing", 3000, 20)
+    error = 4 * math.sqrt(1 / pulses + 1 / 3000)
+    for name, (mean, cv) in expected.items():
+        assert report.scaled_duration[name] == pytest.approx(mean, abs=error * cv * mean + 0.005)
+        assert report.cv[name] == pytest.approx(cv, abs=error * cv + 0.005)
+
+
+def test_noisy_phases_of_a_telegraph_gene():
+    gene = parse("OFF <-> ON @ 0.1, 1", initial={"OFF": 1})
+    for phases in (
+        cl.Phases("ON, OFF", method="ssa", seed=1, pulses=8000),
+        cl.Phases("ON", method="ssa", seed=1, pulses=8000),
+    ):
+        report = phases.analyze(gene)
+        assert report.duration["ON"] == pytest.approx(1, abs=0.05)
+        assert report.cv["ON"] == pytest.approx(1, abs=0.07)
+        assert report.standard_error["ON"] == pytest.approx(8000**-0.5, rel=0.12)
+        assert report.period == pytest.approx(11, abs=0.5)
+
+
+def test_the_automatic_margin_removes_flicker_and_the_seed_replays():
+    noisy = cl.load("hal", "low-beta")
+    report = cl.Phases(method="ssa", pulses=1000, workers=1).analyze(noisy)
+    assert 8 <= report.margin <= 35
+    assert report.scaled_duration["A"] == pytest.approx(1.46, rel=0.2)
+    again = cl.Phases(method="ssa", pulses=1000, workers=2, seed=report.seed).analyze(noisy)
+    np.testing.assert_array_equal(again.durations["B"], report.durations["B"])
+
+
+def test_noisy_runs_that_never_pulse():
+    phases = cl.Phases("A, B", method="ssa", seed=1, max_steps=100_000)
+    for text in ("0 <-> A @ 500, 1\n0 <-> B @ 5, 1", "B -> A @ 1"):
+        report = phases.analyze(parse(text, initial={"B": 30}))
+        assert (report.regime, report.dominant) == ("steady", "A")
+    assert phases.analyze(parse("A -> 0; 1\n0 -> B @ 1")).regime == "failed"
+
+
+def test_bad_settings(hal):
+    with refused("Did you mean 'A'"):
+        cl.Phases(["a", "B"]).analyze(hal)
+    with refused("one species"):
+        cl.Phases(threshold=3).analyze(hal)
+    with refused("named species"):
+        cl.Phases(method="ssa").analyze(hal.evolve(phases=()))
+    with refused("Expected a Circuit"):
+        cl.Phases().analyze("hal")
