@@ -70,7 +70,7 @@ if _TYPE_CHECKING:
     from .simulation.trajectory import Trajectory
 else:
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name == "parts":
             return _import_module(".parts", __name__)
         for module, names in _HOMES.items():
@@ -79,7 +79,7 @@ else:
                 return globals()[name]
         raise AttributeError(f"module 'circuitlab' has no attribute {name!r}")
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return [*__all__, "__version__"]
 
 

@@ -22,8 +22,17 @@ _MFL = cl.Circuit(
     AB -> 0 @ delta_AB
     """,
     {
-        **{"alpha": 0.001, "theta": 0.04, "rho_f": 0.1, "rho_b": 5, "delta_r": 0.03, "beta": 3},
-        **{"rho_A": 100, "gamma_AB": 1, "delta_A": 0.01, "delta_B": 0.01, "delta_AB": 0.01},
+        "alpha": 0.001,
+        "theta": 0.04,
+        "rho_f": 0.1,
+        "rho_b": 5,
+        "delta_r": 0.03,
+        "beta": 3,
+        "rho_A": 100,
+        "gamma_AB": 1,
+        "delta_A": 0.01,
+        "delta_B": 0.01,
+        "delta_AB": 0.01,
     },
     initial={"G": 1, "A": 40},
     phases=["A", "B"],
@@ -55,10 +64,11 @@ def _predict(circuit: cl.Circuit) -> cl.Prediction:
         "regime": ("pulsing", "steady", "bistable")[len(lasting)],
         "stable_states": len(lasting),
         **({"dominant": lasting[0]} if len(lasting) == 1 else {}),
-        **{"free_ratio": free, "bound_ratio": bound},
+        "free_ratio": free,
+        "bound_ratio": bound,
     }
     warnings = [
-        f"The assumption that one protein is made much faster fails: {name} is {ratio:.3g}, close to 1."
+        f"The assumption that one protein is made much faster fails: {name} is {ratio:.3g}."
         for name, ratio in (("free_ratio", free), ("bound_ratio", bound))
         if 0.5 < ratio < 2
     ]

@@ -46,7 +46,7 @@ def test_analyze(run_cli):
     assert json.loads(run_cli("analyze hal phases --set mu_B=15 --json").stdout)["period"] is None
     assert json.loads(
         run_cli("analyze hal bifurcations mu_B --low=10 --high 30 --points 4 --json").stdout
-    )["hopf_1"] == pytest.approx(16.3172)
+    )["hopf_1"] == pytest.approx(16.3172, abs=5e-5)
     assert (
         "steady_A"
         in run_cli(

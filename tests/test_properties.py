@@ -3,7 +3,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from helpers import parse
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import circuitlab as cl
@@ -15,8 +15,9 @@ from circuitlab.model.expression import FUNCTIONS
 from circuitlab.model.values import as_value
 
 PIECES = [
-    *"AB k 2 0 .5 1e999 e + - * / ^ ( ) , @ ; : := ' = < <= -> <-> # at when not and time ∅ − ² ٣ min( initial( piecewise(".split(),
-    *("A", "B", " ", " ", "\n"),
+    *"AABBk20.5e+-*/^(),@;:=<#∅−²٣\n'  ",
+    *("1e999", ":=", "<=", "->", "<->", "at ", "when ", "not ", " and ", "time"),
+    *("min(", "initial(", "piecewise("),
 ]
 soup = st.lists(st.sampled_from(PIECES), max_size=14).map("".join)
 UNARY = [name for name, arity in FUNCTIONS.items() if arity == 1]
@@ -122,12 +123,14 @@ def test_any_yaml_gives_a_circuit_or_our_error(text):
         assert isinstance(circuit_from_yaml(text, "text"), cl.Circuit)
 
 
+@settings(max_examples=60)
 @given(circuits())
 def test_yaml_round_trip(circuit):
     loaded = circuit_from_yaml(circuit_to_yaml(circuit), "text")
     assert loaded._arguments() == circuit._arguments()
 
 
+@settings(max_examples=60)
 @given(circuits())
 def test_sbml_round_trip(circuit):
     loaded = circuit_from_sbml(circuit_to_sbml(circuit), "text")

@@ -1,10 +1,10 @@
 import mpmath
 import numpy as np
 import pytest
+from circuitlab.circuits.hal import pulses
 from helpers import refused
 
 import circuitlab as cl
-from circuitlab.circuits.hal import pulses
 
 
 def test_the_table_and_the_limits():

@@ -118,7 +118,7 @@ class BifurcationsReport(Report):
             "" if rows else "No bifurcation was found.",
             frozen_note(self._circuit),
         ]
-        title = f"{self._circuit.name}: {len(self.branches)} branch(es) of steady states along {self.parameter}"
+        title = f"{self._circuit.name}: {len(self.branches)} branch(es) along {self.parameter}"
         return [Sheet(title, ("", self.parameter, "period at onset"), rows, notes)]
 
 

@@ -1,6 +1,7 @@
-"""The stable cycle along one parameter, followed into ranges that the usual start does not reach."""
+"""The stable cycle along one parameter, followed past where the usual start reaches it."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -50,7 +51,7 @@ def trace_envelope(
     while True:
         # Carry each cycle's state to the next value without one; if it is lost, halve the gap.
         order, targets = sorted(tried), {}
-        for edge in (*zip(order, order[1:], strict=False), *zip(order[1:], order, strict=False)):
+        for edge in (*pairwise(order), *pairwise(reversed(order))):
             inside, outside = edge
             if inside in cycles and outside not in cycles:
                 if edge not in carried:
@@ -78,7 +79,7 @@ def trace_envelope(
 
 
 def _within_totals(balance: Balance, states: Floats, starts: Floats) -> Floats:
-    """The parameter may set a conserved total or a constant species, which the state must follow."""
+    """The parameter may set a conserved total or a constant, which the state must follow."""
     result = starts[:, 1 : 1 + states.shape[1]].copy()
     for row, state in zip(result, states[:, balance.free], strict=True):
         shares = balance.weights * np.abs(state)

@@ -141,7 +141,8 @@ class Balance:
         found = np.vstack(solved)
         zeroed = np.where(np.abs(found) < 10 * floor, 0, found)
         values, sizes = self.residuals(zeroed)
-        return np.where((np.abs(values) <= 1e-8 * sizes).all(axis=1)[:, None], zeroed, found)
+        balanced = (np.abs(values) <= 1e-8 * sizes).all(axis=1, keepdims=True)
+        return np.where(balanced, zeroed, found)
 
     @staticmethod
     def _distinct(states: Floats, size: Floats) -> Floats:

@@ -207,7 +207,7 @@ class Comparison(Report):
         )
         rows = [(label, *(column.get(label) for column in columns)) for label in labels]
         first = next(iter(self.reports.values()))
-        how = f"{len(first.table):,} sets each, within a factor of {first.factor:g}; seed {first.seed}."
+        how = f"{len(first.table):,} sets each, within {first.factor:g}×; seed {first.seed}."
         return [Sheet("Robustness side by side", ("", *self.reports), rows, [how])]
 
 

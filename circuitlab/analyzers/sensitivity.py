@@ -88,8 +88,8 @@ class SensitivityReport(Report):
                 )
         if self.missing:
             share = max(self.missing[metric] for metric in self._shown)
-            note = f"Up to {share:.1%} of the sets had no value, and were given the median. Seed {self.seed}."
-            sheets.append(Sheet("", notes=[note]))
+            note = f"Up to {share:.1%} of the sets had no value, and were given the median."
+            sheets.append(Sheet("", notes=[note, f"Seed {self.seed}."]))
         return sheets
 
 

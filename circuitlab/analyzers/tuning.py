@@ -111,7 +111,7 @@ class _Search:
         )
         goals = np.array(list(self.goals.values()))
         misses = (reached - goals) / np.where(goals == 0, 1, np.abs(goals))
-        # Close to a logarithm of the ratio, which makes power laws straight, but defined throughout.
+        # Like the ratio's logarithm, which makes power laws straight, but defined throughout.
         residuals = np.arcsinh(100 * (1 + misses)) - np.arcsinh(100)
         for point, cost, miss in zip(
             points, np.square(residuals).sum(axis=1), np.abs(misses).max(axis=1), strict=True
@@ -172,8 +172,9 @@ class _Search:
         ):
             return tuned
         raise CircuitLabError(
-            f"Cannot reach {_listed(self.goals)} with {ranges}. The nearest was {_listed(reached)}, "
-            f"at {_listed(found)}. Widen the bounds, or vary a parameter that Sensitivity shows to matter."
+            f"Cannot reach {_listed(self.goals)} with {ranges}. "
+            f"The nearest was {_listed(reached)}, at {_listed(found)}. "
+            "Widen the bounds, or vary a parameter that Sensitivity shows to matter."
         )
 
 

@@ -1,4 +1,4 @@
-"""The container of results and checkpoints: an .npz of arrays and a JSON header, with no pickles."""
+"""The container of results and checkpoints: arrays and a JSON header in an .npz, no pickles."""
 
 import json
 import zipfile

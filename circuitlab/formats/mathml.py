@@ -23,9 +23,23 @@ from ..model.expression import (
 from ..model.printing import format_number
 
 _TAGS = {
-    **{"+": "plus", "*": "times", "neg": "minus", "/": "divide", "^": "power", "ceil": "ceiling"},
-    **{"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq", "sqrt": "root"},
-    **{"log10": "log", "and": "and", "or": "or", "not": "not"},
+    "+": "plus",
+    "*": "times",
+    "neg": "minus",
+    "/": "divide",
+    "^": "power",
+    "ceil": "ceiling",
+    "<": "lt",
+    "<=": "leq",
+    ">": "gt",
+    ">=": "geq",
+    "==": "eq",
+    "!=": "neq",
+    "sqrt": "root",
+    "log10": "log",
+    "and": "and",
+    "or": "or",
+    "not": "not",
     **{f"a{f}": f"arc{f}" for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
 _OPS = {tag: op for op, tag in _TAGS.items()}
@@ -45,13 +59,14 @@ _REWRITES = {
         for f, g in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
         for h in ("", "h")
     },
-    **{
-        ("quotient", 2): _TRUNCATED,
-        ("rem", 2): f"x - y * {_TRUNCATED}",
-        ("implies", 2): "not x or y",
-    },
-    **{("minus", 2): "x - y", ("root", 2): "y^(1 / x)", ("log", 2): "ln(y) / ln(x)"},
-    **{("mod", 2): "x - y * floor(x / y)", ("log2", 1): "ln(x) / ln(2)"},
+    ("quotient", 2): _TRUNCATED,
+    ("rem", 2): f"x - y * {_TRUNCATED}",
+    ("implies", 2): "not x or y",
+    ("minus", 2): "x - y",
+    ("root", 2): "y^(1 / x)",
+    ("log", 2): "ln(y) / ln(x)",
+    ("mod", 2): "x - y * floor(x / y)",
+    ("log2", 1): "ln(x) / ln(2)",
 }
 
 
@@ -77,6 +92,14 @@ class MathReader:
             "POWER": "power",
         }
         self._tags = {getattr(libsbml, f"AST_{kind}"): tag for kind, tag in kinds.items()}
+        self._constants = {
+            libsbml.AST_NAME_TIME: "time",
+            libsbml.AST_CONSTANT_PI: "pi",
+            libsbml.AST_CONSTANT_E: "exp(1)",
+            libsbml.AST_CONSTANT_TRUE: "true",
+            libsbml.AST_CONSTANT_FALSE: "false",
+            libsbml.AST_NAME_AVOGADRO: repr(_AVOGADRO),
+        }
         for constant in dir(libsbml):
             if constant.startswith(("AST_FUNCTION_", "AST_LOGICAL_", "AST_RELATIONAL_")):
                 self._tags[getattr(libsbml, constant)] = constant.split("_", 2)[2].lower()
@@ -94,13 +117,8 @@ class MathReader:
             return number(float(f"{Decimal(repr(tree.getMantissa())):f}e{tree.getExponent()}"))
         if tree.isNumber():
             return number(tree.getValue())
-        constants = {
-            **{lib.AST_NAME_TIME: "time", lib.AST_CONSTANT_PI: "pi", lib.AST_CONSTANT_E: "exp(1)"},
-            **{lib.AST_CONSTANT_TRUE: "true", lib.AST_CONSTANT_FALSE: "false"},
-            lib.AST_NAME_AVOGADRO: repr(_AVOGADRO),
-        }
-        if kind in constants:
-            return parse(constants[kind])
+        if kind in self._constants:
+            return parse(self._constants[kind])
         if kind in (lib.AST_PLUS, lib.AST_MINUS) and tree.getNumChildren() == 2:
             return self._sum(tree, resolve, depth)
         args = [self.read(child, resolve, depth + 1) for child in self._operands(tree)]
@@ -153,9 +171,10 @@ class MathReader:
             raise CircuitLabError(f"The function {name!r} calls itself.")
         result = substitute(body, lambda each: args[int(each)] if each.isdigit() else symbol(each))
         self.expanded += result.size
-        if self.expanded > limits.EXPANDED_NODES:
+        if self.expanded > limits.EXPANDED_NODES or result.size > limits.EXPANDED_CALL:
             raise CircuitLabError(
-                f"Functions expand past the limit of {limits.EXPANDED_NODES:,} terms."
+                f"Functions expand past the limit of {limits.EXPANDED_CALL:,} terms a call, "
+                f"or {limits.EXPANDED_NODES:,} in all."
             )
         return result
 
@@ -202,11 +221,8 @@ def write_math(parent: Element, node: Node, identify: Callable[[Node], str]) -> 
 
 def _write(parent: Element, node: Node, identify: Callable[[Node], str]) -> None:
     if node.op == "number":
-        digits, _, exponent = format_number(node.value).partition("e")
-        element = SubElement(parent, "cn", {"type": "e-notation"} if exponent else {})
-        element.text = digits
-        if exponent:
-            SubElement(element, "sep").tail = str(int(exponent))
+        # Readers multiply e-notation out, which can change the last digit.
+        SubElement(parent, "cn").text = f"{Decimal(format_number(node.value)):f}"
     elif node.name == "time":
         SubElement(parent, "csymbol", encoding="text", definitionURL=_TIME).text = "time"
     elif node.name in CONSTANTS:

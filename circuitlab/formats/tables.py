@@ -20,9 +20,12 @@ if TYPE_CHECKING:
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
-_LOOKS_NUMERIC = re.compile(r"[-+]?(?:[0-9][0-9.,' ]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?").fullmatch
+_LOOKS_NUMERIC = re.compile(
+    r"[-+]?(?:[0-9]++(?:[.,' ][0-9]{3}(?![0-9]))*(?:[.,][0-9]*+)?|[.,][0-9]++)(?:[eE][-+]?[0-9]+)?"
+).fullmatch
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}").fullmatch
 _IS_UNIT = re.compile(r"|[(\[].*[)\]]|s|sec|min|h|hr|d|a\.?u\.?|[nμm]?M").fullmatch
+_IS_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)").match  # and not an error such as #N/A
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 Row = tuple[int, list[str]]  # line number and cells
 
@@ -53,9 +56,7 @@ def _rows(text: str, delimiter: str, path: PathLike) -> list[Row]:
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
-            if any(cells) and not (
-                cells[0].startswith("#") and cells[0].lower() != "#n/a" and rows
-            ):
+            if any(cells):
                 rows.append((reader.line_num, cells))
     except csv.Error as error:
         raise CircuitLabError(f"{path}, line {reader.line_num}: {error}.") from None
@@ -94,8 +95,6 @@ def _find_header(rows: list[Row]) -> tuple[int, int] | None:
             and _numbers_in(rows[header][1])
             and _width(rows[header - 1][1]) >= _width(rows[header][1])
         ):
-            if _numbers_in(rows[header - 1][1]) and header == 1:
-                break
             header, first = header - 1, header
         if (
             header
@@ -115,7 +114,8 @@ def read_table(path: PathLike) -> Reading:
             break
     else:
         raise CircuitLabError(f"{path}: found no row of names with rows of numbers under it.")
-    (header_line, header), body = rows[found[0]], rows[found[1] :]
+    header_line, header = rows[found[0]]
+    body = [row for row in rows[found[1] :] if not _IS_COMMENT(row[1][0])]
     header = [re.sub(r"^#\s*|^'(?=[-=+@])", "", name) for name in header[: _width(header)]]
     for line, cells in body:
         if len(cells) < len(header) or _width(cells) > len(header):

@@ -48,8 +48,8 @@ def load_trace(path: PathLike, *, time: str | None = None) -> Trajectory:
     order = np.argsort(times, kind="stable")
     for row in order[1:][np.diff(times[order]) == 0]:
         raise CircuitLabError(
-            f"{path}, line {reading.lines[row]}: {headers[clock]!r} is {times[row]:g} twice. A trace "
-            "has one row a time. If the times are in another column, name it with time=."
+            f"{path}, line {reading.lines[row]}: {headers[clock]!r} is {times[row]:g} twice. "
+            "A trace has one row a time. If the times are in another column, name that one."
         )
     signals = {names[i]: reading.columns[h][order] for i, h in enumerate(headers) if i != clock}
     return Trajectory(times[order], signals, time_unit=split[headers[clock]][1])

@@ -13,6 +13,8 @@ import yaml
 from .. import limits
 from ..errors import CircuitLabError, located, quoted, unknown
 
+_TOO_DEEP = f"nested more than {limits.NESTING} deep, the limit"
+
 
 @attrs.define(eq=False)
 class Item:
@@ -63,6 +65,7 @@ def read_tree(text: str) -> Item:
         source = "".join(text.split("\n")[line : line + 1])
         tabbed = "\t" in source[: len(source) - len(source.lstrip())]
         cause = "indent with spaces, not tabs" if tabbed else f"not valid YAML: {error.problem}"
+        cause = _TOO_DEEP if "nesting depth" in cause else cause
         raise CircuitLabError(f"line {line + 1}: {cause}.") from None
     except (yaml.YAMLError, ValueError) as error:
         raise CircuitLabError(f"not valid YAML: {' '.join(str(error).split())}") from None
@@ -81,7 +84,7 @@ class _Builder:
     def build(self, event: Any, depth: int) -> Item:
         item = Item("", event.start_mark.line + 1)
         if depth > limits.NESTING:
-            raise item.error(f"nested more than {limits.NESTING} deep, the limit.")
+            raise item.error(f"{_TOO_DEEP}.")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise item.error(f"the alias *{event.anchor} has no finished anchor before it.")

@@ -19,8 +19,9 @@ def _scalar(text: str) -> str:
 
 
 def _escape(character: str) -> str:
+    code = ord(character)
     short = {"\n": r"\n", "\t": r"\t", '"': r"\"", "\\": r"\\"}
-    return short.get(character, f"\\U{ord(character):08x}")
+    return short.get(character, f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}")
 
 
 def _notes(text: str) -> Iterator[str]:

@@ -98,7 +98,7 @@ static void take_job(Ssa *ssa, int lane)
         int64_t job = ssa->next_job++;
         ssa->lane[lane] = (SsaLane){.job = job, .leader_since = NAN};
         for (int i = 0; i < 4; i++) ssa->generator[i * ssa->loop.lanes + lane] = ssa->seeds[4 * job + i];
-        ssa->firings[lane] = 0;
+        ssa->firings[lane] = ssa->draws_left = 0;
         ssa->leader[lane] = -1;
         ssa->active |= 1ull << lane;
         load_registers(&ssa->network, ssa->jobs.inputs + job * ssa->network.inputs,

@@ -5,6 +5,7 @@
 #include "network.h"
 
 #define SSA_MAX_LANES 32
+#define DRAWS_AHEAD 32
 
 typedef struct { int32_t reaction, species; } Change;
 
@@ -53,6 +54,8 @@ struct Ssa {
     double *stop;          /* the earliest of the next output time and the barrier */
     double *arrival, *total, *chosen, *firings, *leader, *peak;
     double *jumps;         /* one lane only: [reactions + 1][states] */
+    double waits[DRAWS_AHEAD], uniforms[DRAWS_AHEAD]; /* one lane only; the next is the last */
+    int draws_left;
     double *bounds, *queue;
     SsaLane lane[SSA_MAX_LANES];
 };

@@ -32,14 +32,31 @@ INLINE void fire_chosen(Ssa *ssa, pack *reg, pack *sums, int reactions, const ve
     for (int i = 0, states = ssa->network.states; i < states; i++) {
         pack count;
         EACH(u) count[u] = reg[1 + i][u];
-        for (int c = starts[i]; c < starts[i + 1]; c++)
-            EACH(u) count[u] = add_where(equal(chosen[u], splat(changes[c].reaction)), count[u],
-                                         splat(amounts[c]));
+        for (int c = starts[i]; c < starts[i + 1]; c++) {
+            vec reaction = splat(changes[c].reaction), amount = splat(amounts[c]);
+            EACH(u) count[u] = add_where(equal(chosen[u], reaction), count[u], amount);
+        }
         EACH(u) reg[1 + i][u] = count[u];
     }
     EACH(u) ((vec *)ssa->chosen)[u] = chosen[u];
 }
 #endif
+
+/* Running sums of the propensities. Adding them in pairs halves the chain that a lone run waits on. */
+INLINE void add_up(const Term *terms, int reactions, pack *reg, pack *sums, vec *total)
+{
+    int j = 0;
+    EACH(u) total[u] = splat(0);
+    for (; j + 1 < reactions; j += 2) {
+        const Term first = terms[j], second = terms[j + 1];
+        EACH(u) {
+            vec a = propensity(&first, reg, u), b = propensity(&second, reg, u);
+            sums[j][u] = total[u] + a;
+            sums[j + 1][u] = total[u] += a + b;
+        }
+    }
+    if (j < reactions) EACH(u) sums[j][u] = total[u] += propensity(terms + j, reg, u);
+}
 
 static void fire(Ssa *ssa, int rounds)
 {
@@ -51,10 +68,8 @@ static void fire(Ssa *ssa, int rounds)
                              ssa->reactions.guarded_species.rows;
     for (; rounds && ssa->active; rounds--) {
         pack wait, target, total;
-        EACH(u) draw_firing((bits *)ssa->generator, u, wait + u, target + u);
-        EACH(u) total[u] = splat(0);
-#pragma GCC unroll 2
-        for (int j = 0; j < reactions; j++) EACH(u) sums[j][u] = total[u] += propensity(terms + j, reg, u);
+        draw_firing(ssa, wait, target);
+        add_up(terms, reactions, reg, sums, total);
         EACH(u) {
             arrival[u] = reg[0][u] + wait[u] / total[u];
             target[u] *= total[u];

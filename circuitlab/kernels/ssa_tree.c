@@ -71,7 +71,7 @@ static void fire(Ssa *ssa, int rounds)
     for (; rounds && ssa->active; rounds--) {
         if (ssa->tree_is_stale) rebuild(ssa, leaves);
         double wait, uniform, total = *ssa->total = ssa->sums[1] + 0.0; /* never minus zero */
-        draw_firing(ssa->generator, 0, &wait, &uniform);
+        draw_firing(ssa, &wait, &uniform);
         *ssa->arrival = ssa->registers[0] + wait / total;
         int fires = lanes_free_to_fire(ssa, ssa->arrival, &total) || ssa_before_firing(ssa, 0);
         ssa->registers[0] = *ssa->arrival;

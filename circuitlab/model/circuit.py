@@ -73,7 +73,7 @@ class Circuit:
             raise CircuitLabError(f"events must be Event objects, not {quoted(events)}.")
         listed = species_in(steps) if species is None else species
         members = [s if isinstance(s, Species) else Species(s) for s in _listed(listed)]
-        self.__attrs_init__(  # type: ignore[attr-defined]
+        self.__attrs_init__(
             _started_at(members, named_values(initial, "species")),
             tuple(steps),
             named_values(parameters, "parameter"),

@@ -47,7 +47,7 @@ class Species:
         with located(f"The species {name!r}"):
             if constant and rate is not None:
                 raise CircuitLabError("it cannot both be constant and have a rate of change.")
-            self.__attrs_init__(  # type: ignore[attr-defined]
+            self.__attrs_init__(
                 name,
                 as_value(initial),
                 bool(constant),
@@ -140,7 +140,7 @@ class Reaction:
                     "reactants for mass action. Give a rate law."
                 )
         name = name and check_name(name, "reaction")
-        self.__attrs_init__(left, right, rate, law, name)  # type: ignore[attr-defined]
+        self.__attrs_init__(left, right, rate, law, name)
 
     @classmethod
     def reversible(
@@ -183,7 +183,8 @@ class Reaction:
 
     def __str__(self) -> str:
         label = f"{self.name}: " if self.name else ""
-        return f"{label}{self.equation}{' @' if self.law is None else ';'} {value_text(self._kinetics)}"
+        mark = " @" if self.law is None else ";"
+        return f"{label}{self.equation}{mark} {value_text(self._kinetics)}"
 
     def __repr__(self) -> str:
         return f"<Reaction {self}>"
@@ -217,7 +218,7 @@ class Event:
                 f"An event needs a condition such as 'X > 5', not {quoted(when)}. "
                 "For a time, use Event.at."
             )
-        self.__attrs_init__(  # type: ignore[attr-defined]
+        self.__attrs_init__(
             value_text(as_value(when)),
             named_values(assign, "target of an event"),
             bool(at_start),

@@ -26,9 +26,16 @@ FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(["min", "max", "piecewise"], None),
 }
 PRECEDENCE = {
-    **{"or": 1, "and": 2, "not": 3},
+    "or": 1,
+    "and": 2,
+    "not": 3,
     **dict.fromkeys(COMPARISONS, 4),
-    **{"+": 5, "-": 5, "*": 6, "/": 6, "neg": 7, "^": 8},
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "neg": 7,
+    "^": 8,
 }
 _PLAIN = str.maketrans(
     {
@@ -36,7 +43,13 @@ _PLAIN = str.maketrans(
         **dict.fromkeys("×·⋅∗", "*"),
         **dict.fromkeys("\u00a0\u2007\u2009\u202f", " "),
         **dict.fromkeys("\u200b\ufeff", ""),
-        **{"≤": "<=", "≥": ">=", "≠": "!=", "÷": "/", "\u00b5": "μ", "’": "'", "′": "'"},
+        "≤": "<=",
+        "≥": ">=",
+        "≠": "!=",
+        "÷": "/",
+        "\u00b5": "μ",
+        "’": "'",
+        "′": "'",
     }
 )
 _TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|&&|\|\||[<>=!]=|\S")

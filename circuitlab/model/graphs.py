@@ -54,8 +54,8 @@ def _effects(circuit: "Circuit") -> list[dict[str, int]]:
         after, slack = values_at(circuit, rates, raised), 1e-10 * np.abs(before)
         with np.errstate(invalid="ignore"):
             rises, falls = (
-                (after > before + slack).any(axis=0),
-                (after < before - slack).any(axis=0),
+                np.asarray((after > before + slack).any(axis=0)),
+                np.asarray((after < before - slack).any(axis=0)),
             )
         for j in np.flatnonzero(rises | falls):
             effects[j][name] = int(rises[j]) - int(falls[j])

@@ -10,8 +10,13 @@ _GREEK = {
     *("Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega"),
 }
 _LATEX_OPERATORS = {
-    **{"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"},
-    **{"*": r"\cdot", "and": r"\land", "or": r"\lor"},
+    "<=": r"\le",
+    ">=": r"\ge",
+    "==": "=",
+    "!=": r"\ne",
+    "*": r"\cdot",
+    "and": r"\land",
+    "or": r"\lor",
 }
 
 

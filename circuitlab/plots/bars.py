@@ -42,5 +42,5 @@ def draw_boxes(samples: Sequence[tuple[str, Floats, str]], label: str, ax: Axes 
             ax.plot([low, high], [row, row], color=color)
             ax.barh(row, third - first, 0.5, left=first, color=color)
             ax.plot([median, median], [row - 0.25, row + 0.25], color=INK)
-    ax.set_xscale(scale_of(np.concatenate([np.empty(0), *(values for _, values, _ in samples)])))  # type: ignore[arg-type]
+    ax.set_xscale(scale_of(np.concatenate([np.empty(0), *(values for _, values, _ in samples)])))
     return finish(ax, f"{label}: median, quartiles and 5–95%", "")

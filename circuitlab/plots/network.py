@@ -8,26 +8,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
-from matplotlib.patches import ArrowStyle, FancyArrowPatch
+from matplotlib.patches import FancyArrowPatch
 
 from ..arrays import Floats
 from .style import GREY, INK, axes, finish, plain
 
 _HEADS = {
-    "flow": ArrowStyle("-|>"),
-    "reversible": ArrowStyle("<|-|>"),
-    "promotes": ArrowStyle("-|>"),
-    "inhibits": ArrowStyle("|-|", widthA=0, widthB=0.4),
-    "affects": ArrowStyle("-"),
+    "flow": "-|>",
+    "reversible": "<|-|>",
+    "promotes": "-|>",
+    "inhibits": "|-|, widthA=0, widthB=0.4",
+    "affects": "-",
 }
 
 
 def _simplified(graph: "nx.DiGraph[str]") -> "nx.DiGraph[str]":
     """One node for a reaction and its reverse, and one dashed arrow for a catalyst."""
     drawn: nx.DiGraph[str] = nx.DiGraph()
-    drawn.add_nodes_from(node for node, kind in graph.nodes(data="kind") if kind == "species")
+    drawn.add_nodes_from(node for node in graph if graph.nodes[node]["kind"] == "species")
     seen: dict[object, str] = {}
-    for node, reaction in graph.nodes(data="reaction"):
+    for node in graph:
+        reaction = graph.nodes[node].get("reaction")
         modifiers = {s: d["sign"] for s, _, d in graph.in_edges(node, data=True) if "sign" in d}
         if reaction is not None:
             changes = reaction._changes
@@ -90,22 +91,25 @@ def draw_network(graph: "nx.DiGraph[str]", colors: Mapping[str, str], ax: Axes |
     side = min(max(5.0, 1.25 * len(drawn) ** 0.5), 16)
     ax, at = axes(ax, (1.25 * side, side)), _positions(drawn)
     boxes: dict[str, Any] = {}
-    for node, is_open in drawn.nodes(data="open"):
+    for node in drawn:
+        is_open, (x, y) = drawn.nodes[node].get("open"), at[node]
         if is_open is None:
             fill = tuple(0.75 + 0.25 * part for part in to_rgb(colors[node]))
             box = {"boxstyle": "round,pad=0.35", "facecolor": fill, "edgecolor": colors[node]}
-            label = ax.text(*at[node], plain(node), ha="center", va="center", bbox=box, zorder=3)
+            label = ax.text(x, y, plain(node), ha="center", va="center", bbox=box, zorder=3)
             boxes[node] = label
         else:
             ax.plot(
-                *at[node],
+                x,
+                y,
                 "o" if is_open else "s",
                 color=INK,
                 markerfacecolor="white" if is_open else INK,
                 markersize=6,
                 zorder=3,
             )
-    for a, b, style in drawn.edges(data="style"):
+    for a, b in drawn.edges:
+        style = drawn.edges[a, b]["style"]
         moves = style in ("flow", "reversible")
         arrow = FancyArrowPatch(
             tuple(at[a]),

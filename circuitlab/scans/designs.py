@@ -159,7 +159,7 @@ class Grid:
         require_count(
             "The grid's size", math.prod(map(len, columns.values())), most=limits.SCAN_SETS
         )
-        self.__attrs_init__(columns)  # type: ignore[attr-defined]
+        self.__attrs_init__(columns)
 
     def sets(self, circuit: Circuit) -> Sets:
         check_names(circuit, self.values)
@@ -178,13 +178,13 @@ class Table:
         if isinstance(values, str | os.PathLike):
             from ..formats.tables import read_table
 
-            self.__attrs_init__(read_table(values).complete(), str(values))  # type: ignore[attr-defined]
+            self.__attrs_init__(read_table(values).complete(), str(values))
             return
         columns = _as_columns(values)
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise CircuitLabError(f"The columns of a Table differ in length: {lengths}.")
-        self.__attrs_init__(columns, "")  # type: ignore[attr-defined]
+        self.__attrs_init__(columns, "")
 
     def sets(self, circuit: Circuit) -> Sets:
         names = list(self.values)

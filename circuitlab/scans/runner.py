@@ -49,8 +49,6 @@ def scan(
     if hasattr(analyzer, "check"):
         analyzer.check(circuit)
     budget, workers = require_number("budget", budget, above=0), worker_count(workers, executor)
-    if getattr(design, "seed", None) is not None:
-        resolve_seed(getattr(design, "seed", None))
     request = {"design": describe(design), "analyzer": describe(analyzer), "budget": budget}
     store = None if checkpoint is None else Checkpoint(checkpoint, circuit, request)
     plan = store and store.stored_plan()
@@ -91,12 +89,12 @@ def scan(
 
 def _takes_batches(analyzer: Analyzer) -> bool:
     """A subclass that overrides `analyze` alone must not inherit another's batches."""
-    owner = next(c for c in type(analyzer).__mro__ if {"analyze", "analyze_batch"} & vars(c).keys())
-    return "analyze_batch" in vars(owner) and getattr(analyzer, "_batched", True)
+    owners = (c for c in type(analyzer).__mro__ if {"analyze", "analyze_batch"} & vars(c).keys())
+    return "analyze_batch" in vars(next(owners, object)) and getattr(analyzer, "_batched", True)
 
 
 def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer) -> Plan:
-    seed = resolve_seed(None)
+    seed = resolve_seed(getattr(design, "seed", None))
     sets = seeded(design, seed).sets(circuit)
     rows = len(next(iter(sets.values())))
     if _takes_batches(analyzer):

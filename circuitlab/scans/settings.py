@@ -18,7 +18,7 @@ _WITHOUT_EFFECT = ("workers", "progress", "_path")
 _LONGEST_LISTED = 100
 
 
-def _fields(thing: object) -> dict[str, tuple[Any, Any]]:
+def _fields(thing: Any) -> dict[str, tuple[Any, Any]]:
     """The value and the default of each field."""
     if attrs.has(type(thing)):
         return {

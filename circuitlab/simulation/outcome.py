@@ -54,7 +54,8 @@ def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
             event = quoted(str(circuit.events[culprit]))
             return f"{at} the event {event} gives a species a value that is not {demand}."
         case Status.ENDLESS_EVENTS:
-            return f"{at} events set each other off without end: {quoted(str(circuit.events[culprit]))}."
+            event = quoted(str(circuit.events[culprit]))
+            return f"{at} events set each other off without end: {event}."
         case Status.CHATTERING:
             return (
                 f"{at} a condition on the state switches back and forth without end. Replace it "

@@ -69,7 +69,8 @@ def _as_executor(executor: Any) -> Executor:
         executor = executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
         raise CircuitLabError(
-            f"executor must be a dask Client or a concurrent.futures Executor, not {quoted(executor)}."
+            "executor must be a dask Client or a concurrent.futures Executor, "
+            f"not {quoted(executor)}."
         )
     return executor  # type: ignore[no-any-return]
 

@@ -45,7 +45,8 @@ def simulate(
     """Run a circuit from time 0, and record it at `points` even times up to `end`, or at `times`.
 
     `method` is "ode", "ssa", or one of scipy's integrators such as "LSODA". The SSA holds
-    concentration times `volume` molecules, and with `runs` gives an ensemble.
+    concentration times `volume` molecules, and with `runs` gives an ensemble. The ODE
+    ignores the seed and the workers, and the SSA the tolerances.
     """
     require_circuit(circuit)
     method = str(method).lower()
@@ -59,7 +60,6 @@ def simulate(
         from .ensemble import Ensemble
         from .seeds import resolve_seed
 
-        _refuse_unused("an integrator", rtol=rtol, atol=atol, max_step=max_step)
         ensemble = Ensemble(circuit, grid, resolve_seed(seed), volume, step_limit or math.inf)
         values, firings = ensemble.run(count, workers, executor, progress)
         settings = {
@@ -73,7 +73,8 @@ def simulate(
         return Trajectory._simulated(
             circuit, grid, dict(zip(names, columns, strict=True)), settings, steps
         )
-    _refuse_unused("method='ssa'", seed=seed, runs=runs, executor=executor)
+    if runs is not None:
+        raise CircuitLabError("runs applies only to method='ssa'. Drop it, or change the method.")
     accuracy = Accuracy(
         _checked_rtol(_DEFAULT_RTOL if rtol is None else rtol),
         0.0 if atol is None else require_number("atol", atol, above=0),
@@ -84,8 +85,11 @@ def simulate(
     else:
         columns, taken = integrate_with_scipy(circuit, grid, method, accuracy), None
     settings = {
-        **{"method": method, "rtol": accuracy.rtol, "atol": accuracy.atol or None},
-        **{"max_step": max_step and accuracy.max_step, "volume": volume},
+        "method": method,
+        "rtol": accuracy.rtol,
+        "atol": accuracy.atol or None,
+        "max_step": max_step and accuracy.max_step,
+        "volume": volume,
     }
     return Trajectory._simulated(
         circuit, grid, dict(zip(names, columns, strict=True)), settings, taken
@@ -96,12 +100,6 @@ def _checked_rtol(rtol: float) -> float:
     if not 1e-14 <= require_number("rtol", rtol) <= 0.1:
         raise CircuitLabError(f"rtol must lie between 1e-14 and 0.1, not at {rtol:g}.")
     return float(rtol)
-
-
-def _refuse_unused(owner: str, **arguments: object) -> None:
-    for name, value in arguments.items():
-        if value is not None:
-            raise CircuitLabError(f"{name} applies only to {owner}. Drop it, or change the method.")
 
 
 def _output_times(
@@ -117,7 +115,7 @@ def _output_times(
         raise CircuitLabError("Give points or times, not both.")
     try:
         _check_size(len(times), width)  # type: ignore[arg-type]
-        grid = np.array(times, dtype=float) + 0.0
+        grid: Floats = np.array(times, dtype=float) + 0.0
     except (TypeError, ValueError):
         raise CircuitLabError(f"times must be a list of numbers, not {quoted(times)}.") from None
     if (

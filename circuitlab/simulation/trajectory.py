@@ -102,7 +102,7 @@ class Trajectory(Displayed):
         plain = plain_spelling(str(name))
         # An imported symbol whose name is reserved has had an underscore added.
         for candidate in (name, plain, f"{plain}_" if plain in RESERVED else plain):
-            if candidate in known or candidate == "time" and "time_" not in known:
+            if candidate in known or (candidate == "time" and "time_" not in known):
                 return candidate
         raise unknown("name", name, [*self.names, *sorted(known - set(self.names))])
 
@@ -216,7 +216,7 @@ class Trajectory(Displayed):
         return data_frame(self._columns())
 
     def __repr__(self) -> str:
-        return f"<Trajectory {self.settings['method']}: {len(self.names)} signals of shape {self._shape}>"
+        return f"<Trajectory {self.settings['method']}: {len(self.names)} × {self._shape}>"
 
     def _sheets(self) -> list[Sheet]:
         rows = []

@@ -9,7 +9,7 @@ from .paper_report import COLORS, SCALED, Report, figure
 from .theory import BETA
 
 _PULSES, _MARGIN = 5000, 20
-# The supplement's table: β, then for each phase the stochastic mean, its CV, the ODE and the theory.
+# The supplement's table: β, then for each phase the SSA's mean and CV, the ODE and the theory.
 _PRINTED = {
     "low-beta": (
         "0.21",
@@ -60,9 +60,9 @@ def histograms(report: Report) -> None:
             ax.set(xlabel=f"$T_{name.lower()}$ {SCALED}", ylabel="Probability density")
             ax.set_title(f"β = {hal.value(BETA):.2f}")
     text = (
-        f"{_PULSES:,} pulses for each β. A phase starts when its protein leads by {_MARGIN} molecules; "
-        "the paper does not say how it treats flicker. A stochastic mean agrees if it is within three "
-        "of our standard errors, and a CV if it is within 0.03."
+        f"{_PULSES:,} pulses for each β. A phase starts when its protein leads by {_MARGIN} "
+        "molecules; the paper does not say how it treats flicker. A stochastic mean agrees if it "
+        "is within three of our standard errors, and a CV if it is within 0.03."
     )
     report.section("Stochastic durations (supplement)", text, picture, "histograms")
     for preset, (beta, printed) in _PRINTED.items():

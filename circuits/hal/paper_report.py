@@ -65,8 +65,8 @@ class Report:
             "",
             "## Where the two differ",
             "",
-            f"{len(self._differences)} of the {self._compared} comparisons differ. Unless a section "
-            "says otherwise, numbers agree if they are within 1%, or within the paper's rounding.",
+            f"{len(self._differences)} of the {self._compared} comparisons differ. Unless a "
+            "section says otherwise, numbers agree within 1%, or within the paper's rounding.",
             "",
             *_HEADER,
             *self._differences,

@@ -1,6 +1,7 @@
 """The paper's scans of parameter space."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +16,13 @@ from .theory import BETA
 
 # Table I, as reciprocals in minutes.
 _LIFETIMES = {
-    **{"mu_M": (0.1, 100), "delta_M": (3, 60), "mu_A": (1e-4, 10), "mu_B": (1e-3, 100)},
+    "mu_M": (0.1, 100),
+    "delta_M": (3, 60),
+    "mu_A": (1e-4, 10),
+    "mu_B": (1e-3, 100),
     **dict.fromkeys(["delta_A", "delta_B", "delta_AB"], (4, 2000)),
-    **{"omega": (1, 60), "gamma_AB": (0.02, 20)},
+    "omega": (1, 60),
+    "gamma_AB": (0.02, 20),
 }
 _SLICE_AXES = ("alpha", "omega", "mu_M", "mu_A", "mu_B", "delta_A")
 _SLICE_POINTS = 40
@@ -68,10 +73,11 @@ def around_default(report: Report) -> None:
         for theory, ours in zip(pulses.durations(beta), (ta, tb), strict=True)
     ]
     report.remark(
-        f"The theory's median error is {errors[0]:.1%} for Ta and {errors[1]:.1%} for Tb. The CV is "
-        f"{ta.std() / ta.mean():.2f} for Ta and {tb.std() / tb.mean():.2f} for Tb, and the mean "
-        f"period is {table['period'][pulsing].mean():.0f} min. A run that is cut off after a fixed "
-        "time misses the slowest cycles, which lowers the share; Phases waits for them."
+        f"The theory's median error is {errors[0]:.1%} for Ta and {errors[1]:.1%} for Tb. "
+        f"The CV is {ta.std() / ta.mean():.2f} for Ta and {tb.std() / tb.mean():.2f} for Tb, "
+        f"and the mean period is {table['period'][pulsing].mean():.0f} min. "
+        "A run that is cut off after a fixed time misses the slowest cycles, "
+        "which lowers the share; Phases waits for them."
     )
 
 
@@ -116,7 +122,7 @@ def biological_ranges(report: Report) -> None:
 
 def slices(report: Report) -> None:
     hal = HAL.with_preset("phase-diagram").with_parameters(delta_B="delta_A")
-    picture, handles = figure(14, 8.6), {}
+    picture, handles = figure(14, 8.6), dict[str, Any]()
     for pair, ax in zip(combinations(_SLICE_AXES, 2), picture.subplots(3, 5).flat, strict=True):
         grid = cl.Grid(
             {name: hal.value(name) * np.geomspace(0.1, 10, _SLICE_POINTS) for name in pair}
@@ -131,11 +137,16 @@ def slices(report: Report) -> None:
         ax.set_ylabel(ax.get_ylabel().replace("delta_A", "delta_A = delta_B"))
         ax.plot(*map(hal.value, pair), "+", color="white")
     picture.legend(
-        handles.values(), handles, loc="outside upper center", ncols=len(handles), frameon=False
+        handles.values(),
+        list(handles),
+        loc="outside upper center",
+        ncols=len(handles),
+        frameon=False,
     )
     text = (
-        f"Fifteen slices of {_SLICE_POINTS} × {_SLICE_POINTS} sets, each over two decades around the "
-        "cross. The paper speaks of six parameters but lists seven; delta_A and delta_B are one axis here."
+        f"Fifteen slices of {_SLICE_POINTS} × {_SLICE_POINTS} sets, each over two decades "
+        "around the cross. The paper speaks of six parameters but lists seven; "
+        "delta_A and delta_B are one axis here."
     )
     report.section("Phase diagrams (supplement)", text, picture, "phase-diagrams")
     regime = cl.Phases().analyze(hal).regime

@@ -106,7 +106,7 @@ def _warnings(k: SimpleNamespace, v: dict[str, float]) -> list[str]:
         ("no decay of free B", "delta_B × the B phase", k.delta_B * v["duration_B"], 0.3),
     ]
     return [
-        f"The assumption of {name} fails: {measure} is {value:.3g}, and should be well below {limit:g}."
+        f"The assumption of {name} fails: {measure} is {value:.3g}, above {limit:g}."
         for name, measure, value, limit in checks
         if value > limit
     ]
@@ -124,12 +124,12 @@ def predict(circuit: cl.Circuit) -> cl.Prediction:
     capacity = _genes(circuit) * k.mu_A / (k.delta_M * k.mu_B)
     numbers = {
         "beta": beta,
-        **{
-            "duration_A": ta / k.delta_M,
-            "duration_B": tb / k.delta_M,
-            "period": (ta + tb) / k.delta_M,
-        },
-        **{"scaled_duration_A": ta, "scaled_duration_B": tb, "scaled_period": ta + tb},
+        "duration_A": ta / k.delta_M,
+        "duration_B": tb / k.delta_M,
+        "period": (ta + tb) / k.delta_M,
+        "scaled_duration_A": ta,
+        "scaled_duration_B": tb,
+        "scaled_period": ta + tb,
         "peak_A": float(pulses.peak_a(beta)) * k.mu_B / k.delta_M,
         "peak_B": float(pulses.shape_b(beta, np.linspace(0, tb, 4001))[0].max())
         * k.mu_B

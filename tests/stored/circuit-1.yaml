@@ -1,6 +1,6 @@
 format: 1
 name: "=1+1 <b>$x$_y & \"z\""
-notes: "Two lines,\nwith: #signs\U000000a0and 'quotes'."
+notes: "Two lines,\nwith: #signs\u00a0and 'quotes'."
 time_unit: min
 reactions: |
   make: S -> S + X; k * ON / (1 + (D / 3)^2.5) + μ

@@ -85,7 +85,12 @@ class Phases(Analyzer):
 
     def _signals(self, circuit: Circuit) -> Signals:
         require_circuit(circuit)
-        return choose_signals(circuit, self.species, self.threshold)
+        signals = choose_signals(circuit, self.species, self.threshold)
+        if self.method == "ssa" and not signals.named and len(signals.names) > 1:
+            raise CircuitLabError(
+                "Noisy phases need named species. Give the one that pulses as species=."
+            )
+        return attrs.evolve(signals, named=True) if self.method == "ssa" else signals
 
     def _cycles(self, circuit: Circuit, values: Mapping[str, Floats]) -> Cycles:
         return find_cycles(

@@ -19,7 +19,7 @@ _FEWEST_SAMPLES = 8
 
 
 def _noise(time: Floats, values: Floats) -> float:
-    """The standard deviation of white noise, from each sample's distance to its neighbours' chord."""
+    """The size of white noise, from each sample's distance to its neighbours' chord."""
     share = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
     misses = values[1:-1] - (1 - share) * values[:-2] - share * values[2:]
     return float(1.4826 * np.median(np.abs(misses) / np.sqrt(1 + share**2 + (1 - share) ** 2)))
@@ -128,15 +128,20 @@ def _episodes(
         first, last = np.searchsorted(crossings, time[gap : gap + 2])
         if last > first or steps[gap] > 0.75 * shortest:
             kept[max(first - 1, 0) : last] = False
-    # The first cycle is a transient if it stands out from the rest.
-    for i in range(min(levels.shape[1], len(episodes))):
-        others = durations[i + 1 :][(kept & (leaders[:-1] == leaders[i]))[i + 1 :]]
-        if (
-            len(others) >= 2
-            and abs(durations[i] - others.mean()) > 4 * others.std() + 1e-3 * others.mean()
-        ):
-            kept[: i + 1] = False
+    kept[: _transient(episodes)] = False
     return episodes[kept], margin
+
+
+def _transient(episodes: Floats) -> int:
+    """How many of the first episodes stand out from the later half, a third of them at most."""
+    later, count, usual = episodes[len(episodes) // 2 :], 0, 0
+    for i, (leader, duration, _) in enumerate(episodes[: len(episodes) // 3], 1):
+        peers = later[later[:, 0] == leader, 1]
+        if len(peers) >= 2 and abs(duration - peers.mean()) > 4 * peers.std() + 1e-3 * peers.mean():
+            count, usual = i, 0
+        elif (usual := usual + 1) >= 2:
+            break
+    return count
 
 
 def _half_height(values: Floats) -> float:

@@ -42,7 +42,8 @@ class PhasesReport(Report):
     """`regime` is "pulsing", "oscillating", "steady", "undecided" or "failed".
 
     Each mapping goes by species, in the circuit's own units, with NaN for what does not
-    apply. `level` is the value at a steady state. `durations` (every pulse), `standard_error` and `cv` are for noisy pulses alone.
+    apply. `level` is the value at a steady state. `durations` (every pulse), `standard_error`
+    and `cv` are for noisy pulses alone.
     """
 
     regime: str
@@ -114,7 +115,7 @@ class PhasesReport(Report):
         return draw_histograms(self.durations, species_colors(self._circuit), label, ax, "Pulses")
 
     def __repr__(self) -> str:
-        return f"<PhasesReport {self.regime}: period {self.period:.6g}, duration {dict(self.duration)}>"
+        return f"<PhasesReport {self.regime}: period {self.period:.6g}, {dict(self.duration)}>"
 
     def _sheets(self) -> list[Sheet]:
         unit, circuit = self._time_unit, self._circuit

@@ -41,10 +41,6 @@ class Sampling:
     """Levels are in molecules here, except in the report."""
 
     def __init__(self, settings: "Phases", circuit: Circuit, signals: Signals) -> None:
-        if not signals.named:
-            raise CircuitLabError(
-                "Noisy phases need named species. Give species=, such as the one that pulses."
-            )
         self.settings, self.circuit, self.signals = settings, circuit, signals
         self.seed, self.volume = resolve_seed(settings.seed), float(settings.volume)
         self.start = counted_start(circuit, self.volume)
@@ -81,10 +77,8 @@ class Sampling:
                 and (jobs := run(np.array([4 * end]), _PILOT_FIRINGS)).status[0] == Status.FINISHED
             ):
                 end *= 4
-                if (
-                    jobs.steps[0] > _PILOT_FIRINGS / 8
-                    or len(compiled.network.clock_switches)
-                    and end > 1e5
+                if jobs.steps[0] > _PILOT_FIRINGS / 8 or (
+                    len(compiled.network.clock_switches) and end > 1e5
                 ):
                     break
         times = np.linspace(end / 10, end, 4000)
@@ -96,7 +90,7 @@ class Sampling:
         return levels
 
     def _choose_levels(self) -> None:
-        """The margin is twice the Poisson noise on the weakest typical lead, and under half of it."""
+        """The margin is twice the Poisson noise of the weakest phase, and under half its lead."""
         if self.margin is not None and (self.threshold is not None or not self.signals.single):
             return
         levels = self._pilot()

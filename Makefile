@@ -1,0 +1,42 @@
+# Every target sets up what it needs in .venv. PYTHON chooses the interpreter.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+SOURCES := pyproject.toml setup.py $(wildcard circuitlab/*.pyx circuitlab/*.pxd circuitlab/kernels/*)
+
+.PHONY: build demo test lint bench clean
+
+build: .venv/built
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/built: $(SOURCES) | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+# The extras are installed by name, so that the kernels are not compiled again for each.
+.venv/extra-%: pyproject.toml | .venv/built
+	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
+	$(PIP) --requirement $@.txt
+	touch $@
+
+demo: .venv/built
+	$(BIN)/python docs/demo.py demo.png
+
+test: .venv/built .venv/extra-test
+	$(BIN)/python -m pytest
+
+lint: .venv/built .venv/extra-test .venv/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint circuitlab/*.pyx circuitlab/*.pxd
+	$(BIN)/mypy circuitlab circuits
+
+# A peer that does not install on this platform is reported as skipped.
+bench: .venv/built
+	$(MAKE) .venv/extra-bench || for each in $$(cat .venv/extra-bench.txt); do $(PIP) "$$each" || true; done
+	$(BIN)/python -m pytest benchmarks -rs --benchmark-quiet
+
+clean:
+	rm -rf .venv build dist *.egg-info circuitlab/*.so

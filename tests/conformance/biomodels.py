@@ -1,0 +1,75 @@
+"""Compares with libRoadRunner, on a folder of curated models and on our own exports: biomodels.py FOLDER"""
+
+import csv
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import roadrunner
+
+import circuitlab as cl
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+from helpers import everything
+
+
+def their_course(path, names, end, points=601):
+    model = roadrunner.RoadRunner(str(path))
+    model.integrator.relative_tolerance = 1e-10
+    model.integrator.absolute_tolerance = 1e-14 * min(1, *model.model.getCompartmentVolumes())
+    # It does not locate the switches inside a rate law.
+    model.integrator.maximum_time_step, model.integrator.maximum_num_steps = end / 5000, 10**6
+    return np.array(model.simulate(0, end, points, [f"[{name}]" for name in names])).T
+
+
+def disagreement(circuit, path, end):
+    names = [s.name for s in circuit.species if s.name.isascii() and (s.compartment or not s.rate)]
+    run, theirs = cl.simulate(circuit, end, points=601), their_course(path, names, end)
+    ours = np.array([run.concentration(name) for name in names])
+    return (np.abs(ours - theirs).max(axis=1) / (np.abs(theirs).max(axis=1) + 1e-20)).max()
+
+
+def recurrence(circuit, path, period):
+    """How far libRoadRunner's state, after 200 of our periods, is from itself one period on."""
+    course = their_course(path, circuit.species_names, 200 * period, 200 * 20 + 1)[:, -21:]
+    swings = np.ptp(course, axis=1)
+    cycling = swings > 1e-4 * np.abs(course).max(axis=1)
+    return (np.abs(course[:, -1] - course[:, 0])[cycling] / swings[cycling]).max()
+
+
+def check_model(path, in_scope, exported):
+    try:
+        circuit = cl.load(path)
+    except cl.CircuitLabError as error:
+        return not in_scope and "not supported" in str(error), "refused"
+    report = cl.Phases().analyze(circuit)
+    cycles = report.regime == "oscillating"
+    end = 3 * report.period if cycles else 3000 if circuit.events else 100
+    cl.save(circuit, exported)
+    worst = max(disagreement(circuit, source, end) for source in (path, exported))
+    repeats = not cycles or recurrence(circuit, path, report.period) < 1e-3
+    return (
+        worst < 1e-4 and repeats and report.regime != "failed",
+        f"{report.regime}, period {report.period:.6g}, off by {worst:.0e}",
+    )
+
+
+def main(folder, exported):
+    results = {
+        row["id"]: check_model(folder / f"{row['id']}.xml", row["scope"] == "in", exported)
+        for row in csv.DictReader((folder / "models.tsv").read_text().splitlines(), delimiter="\t")
+    }
+    circuits = {name: (cl.load(name), 200) for name in ("hal", "mfl", "vilar", "repressilator")}
+    for name, (circuit, end) in {**circuits, "every feature": (everything(), 4.9)}.items():
+        cl.save(circuit, exported)
+        worst = disagreement(circuit, exported, end)
+        results[f"export of {name}"] = worst < 1e-4, f"off by {worst:.0e}"
+    for name, (good, detail) in results.items():
+        print(f"{name}: {'ok' if good else 'WRONG'}: {detail}")
+    return int(not all(good for good, _ in results.values()))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        sys.exit(main(Path(sys.argv[1]), Path(scratch, "exported.xml")))
