@@ -22,7 +22,11 @@ def slurm_stand_in(monkeypatch):
 
     def cluster(**_):
         local = LocalCluster(
-            n_workers=1, processes=False, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+            n_workers=1,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
         )
         local.scale = lambda jobs: None
         return local
