@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
+)
+# Any bytes pass for Windows-1252. These betray UTF-8 that is damaged, or another alphabet.
+_NOT_WESTERN = re.compile(
+    rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}"
+    rb"|([\x80-\x9f\xa1-\xff])(?!\1)[\x80-\x9f\xa1-\xff]{3}"
 )
 
 
@@ -42,12 +48,10 @@ def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
             text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
             if "\0" not in text:
                 return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise CircuitLabError(f"{path} is not text that can be read. Save it as UTF-8.")
+    raise CircuitLabError(f"{path} is not text in one known encoding. Save it as UTF-8.")
 
 
 def _encodings(data: bytes) -> list[str]:
-    import re
-
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return [encoding]
@@ -55,7 +59,8 @@ def _encodings(data: bytes) -> list[str]:
     if head.count(0) > len(head) // 4:
         return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
     declared = re.findall(rb"^\s*<\?xml[^>]*encoding=[\"']([\w-]+)", head)
-    return ["utf-8", *(name.decode() for name in declared), "cp1252"]
+    western = [] if data.isascii() or _NOT_WESTERN.search(data) else ["cp1252"]
+    return ["utf-8", *(name.decode() for name in declared), *western]
 
 
 @contextmanager

@@ -231,3 +231,9 @@ def test_without_libsbml_a_message_says_what_to_install(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with refused("pip install python-libsbml"):
         load(content, "m.xml")
+
+
+def test_sbml_keeps_numbers_too_small_for_its_readers(tmp_path):
+    circuit = parse("A -> 0 @ k\n0 -> A @ 3e-310", {"k": -5e-324}, initial={"A": 1e-320})
+    cl.save(circuit, tmp_path / "tiny.xml")
+    assert cl.load(tmp_path / "tiny.xml") == circuit

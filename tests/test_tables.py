@@ -24,6 +24,8 @@ VARIANTS = {
     "padding": CLEAN.replace(",", " ,\u00a0"),
     "minus": CLEAN.replace("-", "−"),
     "units": CLEAN.replace("b\n", "b\nmin,a.u.,a.u.\n"),
+    "dashes for units": CLEAN.replace("b\n", "b\n-,1/min,-\n"),
+    "remarks": CLEAN.replace("\n", ",checked\n"),
     "comments": "# made by a script\n# " + CLEAN + "# end\n",
     "row numbers": "\n".join(f"{i or ''},{line}" for i, line in enumerate(CLEAN.split())),
 }
@@ -73,6 +75,21 @@ def test_the_case_of_headers(tmp_path):
     assert list(cl.Table(path).sets(parse("a -> A @ kOn", {"kOn": 1}))) == ["kOn", "a"]
     with refused("'KON' could be kOn or kon"):
         cl.Table(path).sets(parse("a -> A @ kOn * kon", {"kOn": 1, "kon": 1}))
+
+
+def test_words_under_the_name_of_a_parameter(tmp_path):
+    with refused("line 2: 'high' under 'B'"):
+        cl.Table(written(tmp_path, "t0,B\n1,high\n2,low\n", as_table=True)).sets(CIRCUIT)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [f"Белок\n{CLEAN}".encode("cp1251"), b"\xe9\n" + CLEAN.encode()],
+    ids=["another code page", "mixed encodings"],
+)
+def test_an_encoding_is_not_guessed_against_the_evidence(tmp_path, content):
+    with refused("Save it as UTF-8"):
+        cl.load_trace(written(tmp_path, content, as_table=False))
 
 
 def test_one_column_with_decimal_commas(tmp_path):

@@ -1,6 +1,7 @@
 """MathML: from libsbml's trees to expressions, and from expressions to XML."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from itertools import pairwise
@@ -214,13 +215,20 @@ def _operation(tag: str, args: list[Node]) -> Node:
     return apply(op, *args)
 
 
+def is_subnormal(value: float) -> bool:
+    """libsbml refuses such a number, so it is written as an exact quotient."""
+    return 0 < abs(value) < sys.float_info.min
+
+
 def write_math(parent: Element, node: Node, identify: Callable[[Node], str]) -> None:
     """`identify` gives the id of a name, or of an initial(...) call."""
     _write(SubElement(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), node, identify)
 
 
 def _write(parent: Element, node: Node, identify: Callable[[Node], str]) -> None:
-    if node.op == "number":
+    if node.op == "number" and is_subnormal(node.value):
+        _write(parent, apply("/", number(node.value * 2**52), number(2**52)), identify)
+    elif node.op == "number":
         # Readers multiply e-notation out, which can change the last digit.
         SubElement(parent, "cn").text = f"{Decimal(format_number(node.value)):f}"
     elif node.name == "time":

@@ -12,7 +12,7 @@ from ..model.expression import PLACEMENTS, Node, as_node, names_in
 from ..model.printing import format_number
 from ..model.validation import changing_parameters, kinds_of
 from ..model.values import Value
-from .mathml import write_math
+from .mathml import is_subnormal, write_math
 from .sbml_annotation import NAMESPACE, annotation_text
 
 _LISTS = (
@@ -80,7 +80,7 @@ class _Exporter:
         write_math(parent, as_node(value), self.identify)
 
     def start(self, element: Element, attribute: str, value: Value | Node) -> None:
-        if isinstance(value, float):
+        if isinstance(value, float) and not is_subnormal(value):
             element.set(attribute, format_number(value))
             return
         node = as_node(value)

@@ -24,7 +24,7 @@ _LOOKS_NUMERIC = re.compile(
     r"[-+]?(?:[0-9]++(?:[.,' ][0-9]{3}(?![0-9]))*(?:[.,][0-9]*+)?|[.,][0-9]++)(?:[eE][-+]?[0-9]+)?"
 ).fullmatch
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}").fullmatch
-_IS_UNIT = re.compile(r"|[(\[].*[)\]]|s|sec|min|h|hr|d|a\.?u\.?|[nμm]?M").fullmatch
+_IS_UNIT = re.compile(r"|-+|[(\[].*[)\]]|(?:1?/)?(?:s|sec|min|h|hr|d)|a\.?u\.?|[nμm]?M").fullmatch
 _IS_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)").match  # and not an error such as #N/A
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 Row = tuple[int, list[str]]  # line number and cells
@@ -40,7 +40,8 @@ class Reading:
     wordy: dict[str, CircuitLabError]
 
     def complete(self) -> dict[str, Floats]:
-        for error in self.wordy.values():
+        """The columns of numbers, of which there must be some, and without gaps."""
+        for error in () if self.columns else self.wordy.values():
             raise error
         for name, values in self.columns.items():
             for row in np.flatnonzero(np.isnan(values)):
@@ -48,6 +49,13 @@ class Reading:
                     f"{self.path}, line {self.lines[row]}: {name!r} has no value."
                 )
         return self.columns
+
+    def match(self, known: Sequence[str]) -> list[str]:
+        """The known name of each column of numbers. A known name over words is an error."""
+        for name, error in self.wordy.items():
+            if name.lower() in map(str.lower, known):
+                raise error
+        return match_headers(self.path, list(self.columns), known)
 
 
 def _rows(text: str, delimiter: str, path: PathLike) -> list[Row]:

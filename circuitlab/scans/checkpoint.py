@@ -22,6 +22,10 @@ class Plan:
     chunk_size: int
     sets: Sets
 
+    def chunk(self, first: int) -> Sets:
+        rows = slice(first, first + self.chunk_size)
+        return {name: values[rows].copy() for name, values in self.sets.items()}
+
 
 class Checkpoint:
     """`request` is the scan as it was asked for, before any seed was drawn."""

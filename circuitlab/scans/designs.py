@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -24,6 +24,9 @@ from ..errors import (
 from ..files import PathLike
 from ..model.circuit import Circuit
 from ..model.values import as_names, named_values
+
+if TYPE_CHECKING:
+    from ..formats.tables import Reading
 
 Sets = dict[str, Floats]
 
@@ -169,29 +172,31 @@ class Grid:
 
 @attrs.frozen(init=False, eq=False)
 class Table:
-    """The given sets: a column of values for each parameter, or a CSV file of them."""
+    """The given sets: a column of values for each parameter, or a CSV file of them.
+
+    A file's column of words, such as remarks, is passed over unless it names a parameter.
+    """
 
     values: Mapping[str, Floats]
-    _path: str = attrs.field(repr=False)
+    _file: "Reading | None" = attrs.field(repr=False)
 
     def __init__(self, values: Mapping[str, ArrayLike] | PathLike) -> None:
         if isinstance(values, str | os.PathLike):
             from ..formats.tables import read_table
 
-            self.__attrs_init__(read_table(values).complete(), str(values))
+            reading = read_table(values)
+            self.__attrs_init__(reading.complete(), reading)
             return
         columns = _as_columns(values)
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise CircuitLabError(f"The columns of a Table differ in length: {lengths}.")
-        self.__attrs_init__(columns, "")
+        self.__attrs_init__(columns, None)
 
     def sets(self, circuit: Circuit) -> Sets:
         names = list(self.values)
-        if self._path:
-            from ..formats.tables import match_headers
-
-            names = match_headers(self._path, names, [*circuit.parameters, *circuit.species_names])
+        if self._file:
+            names = self._file.match([*circuit.parameters, *circuit.species_names])
         check_names(circuit, names)
         return {
             name: column.copy() for name, column in zip(names, self.values.values(), strict=True)

@@ -66,16 +66,7 @@ def scan(
                 advance(len(done["reason"]))
             else:
                 missing.append(first)
-        chunks = (
-            (
-                first,
-                {
-                    name: values[first : first + plan.chunk_size].copy()
-                    for name, values in plan.sets.items()
-                },
-            )
-            for first in missing
-        )
+        chunks = ((first, plan.chunk(first)) for first in missing)
         task, workers = _Task(circuit, analyzer, budget), max(1, min(workers, len(missing)))
         with closing(map_chunks(task, chunks, workers, executor)) as results:
             for (first, _), result in results:

@@ -14,7 +14,7 @@ import numpy as np
 from ..model.circuit import Circuit
 
 T = TypeVar("T")
-_WITHOUT_EFFECT = ("workers", "progress", "_path")
+_WITHOUT_EFFECT = ("workers", "progress", "_file")
 _LONGEST_LISTED = 100
 
 
