@@ -15,7 +15,8 @@ DEBUG = os.environ.get("CIRCUITLAB_DEBUG") == "1"
 CHECKS = ["-fsanitize=undefined", "-fno-sanitize-recover=all"] if DEBUG else []
 # Fused multiply-adds would make a run's bits depend on the vector width.
 FLAGS = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0", *CHECKS]
-LANES = ["clock", "events", "width_scalar", "width_portable", "width_avx2", "width_avx512"]
+WIDTHS = ["scalar", "portable", "avx2", "avx512"]
+LANES = ["interval", "clock", "events", *(f"width_{width}" for width in WIDTHS)]
 
 
 def kernel(name, sources):
@@ -45,7 +46,7 @@ setup(
         [
             kernel("program", []),
             kernel("ssa", ["ssa", "ssa_tree", *LANES]),
-            kernel("ode", ["ode", "dense", "cycle", "measure", *LANES]),
+            kernel("ode", ["ode", "dense", "forcing", "cycle", "measure", *LANES]),
         ],
         build_dir="build/debug" if DEBUG else "build/cython",
         compiler_directives={"language_level": 3, "boundscheck": DEBUG, "wraparound": False},

@@ -7,14 +7,14 @@ from ._network cimport Jobs, Network, Table, doubles, lend_jobs, lend_network, t
 cdef extern from "kernels/ode.h" nogil:
     ctypedef struct Equations:
         Table rates, slopes, jacobian, order, lower, upper, lower_starts, upper_starts
-        Table probe, state_switches, forcing
+        Table probe, state_switches, forcing, forced
         int32_t has_time
 
     ctypedef struct Accuracy:
         double rtol, max_step, atol, slack, fixed_step
 
     ctypedef struct Watch:
-        Table relevant
+        Table relevant, settings, inputs
         int32_t dominance
         double threshold
         double *periods
@@ -45,6 +45,7 @@ cdef Equations lend_equations(source):
     equations.probe = table(source.probe)
     equations.state_switches = table(source.state_switches)
     equations.forcing = table(source.forcing)
+    equations.forced = table(source.forced)
     equations.has_time = source.has_time
     return equations
 
@@ -63,9 +64,12 @@ cdef class Kernel:
         cdef Accuracy limits = Accuracy(
             accuracy.rtol, accuracy.max_step, accuracy.atol, accuracy.slack, accuracy.fixed_step
         )
-        cdef Watch watching = Watch(Table(NULL, 0), 0, 0, NULL, NULL)
+        cdef Table empty = Table(NULL, 0)
+        cdef Watch watching = Watch(empty, empty, empty, 0, 0, NULL, NULL)
         if watch is not None:
-            watching.relevant = table(watch.relevant)
+            watching.relevant = table(compiled.relevant)
+            watching.settings = table(compiled.settings)
+            watching.inputs = table(compiled.inputs)
             watching.dominance = watch.dominance
             watching.threshold = watch.threshold
             watching.periods = doubles(watch.periods)

@@ -200,3 +200,39 @@ def test_failures_are_errors(text, message):
 def test_bad_arguments(hal, options, message):
     with refused(message):
         cl.simulate(hal, **options)
+
+
+@pytest.mark.parametrize("k", [1e4, 1e9])
+def test_a_fast_follower_is_right_between_steps(k, width):
+    circuit = parse(
+        "0 -> X @ 1\n0 -> Y; k * X^4 / (50^4 + X^4)\nY -> 0 @ k\nwhen Y > 0.5: at_half = time",
+        {"k": k, "at_half": 0},
+    )
+    run = cl.simulate(circuit, 200)
+    lagged = run.time - 1 / k
+    np.testing.assert_allclose(run["Y"], lagged**4 / (50**4 + lagged**4), atol=2e-7)
+    assert run["at_half"][-1] == pytest.approx(50 + 1 / k, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("law", "total"),
+    [
+        ("1 + 0.09 * exp(-((time - 370) / 5)^2)", 1000 + 0.45 * math.sqrt(math.pi)),
+        ("time + 100 * exp(-(time - 370)^2)", 500_000 + 100 * math.sqrt(math.pi)),
+        ("exp(-G * (time - 370)^2)", math.sqrt(math.pi)),
+        ("G / (1 + ((time - 370) / 0.01)^4)", 0.01 * math.pi / math.sqrt(2)),
+        ("1 + 0.01 * tanh(time - 370) - 0.01 * tanh(time - 371)", 1000.02),
+        ("1 + (time - time) + (sin(time)^2 + cos(time)^2)", 2000),
+    ],
+)
+def test_a_smooth_spike_is_found_whatever_it_rides_on(law, total):
+    run = cl.simulate(parse(f"G -> G + X; {law}", initial={"G": 1, "X": 1}), 1000)
+    assert run["X"][-1] == pytest.approx(1 + total, rel=1e-7)
+    assert run.steps < 100_000
+
+
+@pytest.mark.parametrize("law", ["(I * Y)^0.8", "sqrt(I * Y)", "1 / (1 + (1 / (I * Y))^2)"])
+def test_an_absent_inducer_leaves_the_jacobian_whole(law):
+    circuit = parse(f"0 -> Y; {law}\n0 <-> Y @ 1, 1e5", {"I": 0}, {"Y": 5})
+    assert circuit.jacobian()(0, [5]) == -1e5
+    assert cl.simulate(circuit, 1000, max_steps=2000)["Y"][-1] == pytest.approx(1e-5)

@@ -205,3 +205,49 @@ def test_bad_settings(hal):
         cl.Phases(method="ssa").analyze(hal.evolve(phases=()))
     with refused("Expected a Circuit"):
         cl.Phases().analyze("hal")
+
+
+def test_a_counter_that_will_end_the_pulses_is_waited_for():
+    text = "X' = k * (2 - X)\nwhen X > 1: X = 0, n = n + 1"
+    ending = parse(f"{text}\nwhen n >= 20: k = 0", {"k": 1, "n": 0})
+    assert cl.Phases("X").analyze(ending).regime == "steady"
+    assert cl.Phases("X").analyze(parse(text, {"k": 1, "n": 0})).period == pytest.approx(
+        np.log(2), rel=1e-5
+    )
+    wrapping = parse(
+        text.replace("n + 1", "mod(n + 1, 10)"), {"k": "piecewise(0.1, n == 9, 1)", "n": 0}
+    )
+    assert cl.Phases("X").analyze(wrapping).period == pytest.approx(19 * np.log(2), rel=1e-5)
+
+
+def test_a_dose_that_schedules_the_next_one_repeats():
+    dosed = parse("X -> 0 @ 1\nwhen time >= due: X = X + 1, due = due + 3", {"due": 1})
+    assert cl.Phases("X", max_steps=5000).analyze(dosed).period == pytest.approx(3)
+
+
+@pytest.mark.parametrize("gate", ["mod(time, 200) < 40", "mod(time, 200) >= 160"])
+def test_the_period_takes_in_every_input_that_acts(gate):
+    circuit = parse(
+        "0 -> X; a * b\nX -> 0 @ 1\n0 -> Y; a\nY -> 0 @ 1",
+        {"a": 0, "b": f"piecewise(1, {gate}, 0)"},
+    ).with_input("a", cl.PulseTrain(0, 1, 2, 1))
+    assert cl.Phases("X").analyze(circuit).period == pytest.approx(200)
+    assert cl.Phases("Y").analyze(circuit).period == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        "(1 + tanh(time - 2e5)) / 2",
+        "time^8 / (1e40 + time^8)",
+    ],
+)
+def test_a_late_input_is_waited_for(law):
+    report = cl.Phases("X").analyze(parse(f"0 -> X; 0.1 + {law}\nX -> 0 @ 1"))
+    assert (report.regime, report.level["X"]) == ("steady", pytest.approx(1.1, rel=1e-4))
+
+
+def test_a_threshold_just_under_the_peak():
+    circle = parse("x' = x - y - x * (x^2 + y^2)\ny' = x + y - y * (x^2 + y^2)", initial={"x": 0.5})
+    report = cl.Phases("x", threshold=0.9999, tolerance=1e-7).analyze(circle)
+    assert report.duration["x"] == pytest.approx(2 * np.arccos(0.9999), rel=0.01)

@@ -32,13 +32,24 @@ def _chain(flow: Dataflow, register: int, slopes: list[int | None]) -> int:
         takes_second = flow.apply("lt", *(operands if op == "max" else reversed(operands)))
         return flow.apply("select", takes_second, second, first)
     terms = [
-        flow.apply("neg", slope)
-        if (op, position) in (("neg", 0), ("sub", 1))
-        else flow.apply("mul", _partial(flow, register, position), slope)
+        _term(flow, register, position, slope)
         for position, slope in enumerate(slopes)
         if slope is not None
     ]
     return flow.reduce("add", terms)
+
+
+def _term(flow: Dataflow, register: int, position: int, slope: int) -> int:
+    op = flow.nodes[register][0]
+    if (op, position) in (("neg", 0), ("sub", 1)):
+        return flow.apply("neg", slope)
+    product = flow.apply("mul", _partial(flow, register, position), slope)
+    inner, operands = flow.nodes[slope]
+    never_zero = slope == flow.one or (inner == "div" and operands[0] == flow.one)
+    if never_zero or op in ("add", "sub", "mul") or (op, position) == ("div", 0):
+        return product
+    # What does not move has no effect, even where the outer slope is infinite: sqrt(0 * X).
+    return flow.apply("select", slope, product, flow.zero)
 
 
 def _partial(flow: Dataflow, result: int, position: int) -> int:

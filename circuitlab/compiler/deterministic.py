@@ -13,7 +13,7 @@ from .derivatives import gradients
 from .elimination import Pattern, eliminate
 from .layout import layout_of
 from .lowering import Lowering
-from .network import Events, Network, build_network, lower_events
+from .network import MAY_RECUR, Events, Network, build_network, lower_events
 
 Term = tuple[int, int, int, int]  # species, constant, factor, factor
 
@@ -28,8 +28,11 @@ class Equations:
     probe: Table
     state_switches: Table
     forcing: Table
+    forced: Table
     has_time: bool
     relevant: Table  # the species that the signals depend on, those of the signals first
+    settings: Table
+    inputs: Table
 
 
 def equations_of(circuit: Circuit, signals: tuple[str, ...] = ()) -> Equations:
@@ -79,42 +82,52 @@ def _compile(circuit: Circuit, names: tuple[str, ...]) -> Equations:
     pattern = eliminate(layout.states, (entry for entry, *_ in partials if entry[1] >= 0))
     derivatives = [register for partial in partials for register in partial[1:]]
     stepped = set(flow.needs(rates, flowing=True))
+    network = build_network(
+        circuit,
+        layout,
+        flow,
+        events,
+        rates=rates,
+        signals=signals,
+        stepped=rates,
+        others=derivatives,
+    )
+    forcing = _forcing(flow, [*rates, *probed])
+    acting = _influences(flow, terms, events, signals)
+    # A parameter that is read against the time, such as when the next dose is due, never repeats.
+    untimed = _influences(flow, terms, events, signals, barrier=TIME)
     return Equations(
-        network=build_network(
-            circuit,
-            layout,
-            flow,
-            events,
-            rates=rates,
-            signals=signals,
-            stepped=rates,
-            others=derivatives,
-        ),
+        network=network,
         rates=table(terms, 4),
         slopes=flow.program(r for r in flow.needs(derivatives, flowing=True) if r not in stepped),
         jacobian=table(((pattern.places[entry], *rest) for entry, *rest in partials), 4),
         pattern=pattern,
         probe=flow.program(flow.needs(probed, flowing=True)),
         state_switches=flow.program(state_switches),
-        forcing=table(_forcing(flow, [*rates, *probed])),
+        forcing=table(forcing),
+        forced=flow.program(flow.needs(forcing, flowing=True)),
         has_time=any(entry[1] < 0 for entry, *_ in partials),
-        relevant=table(
-            r - 1 for r in _influences(flow, terms, events, signals) if 0 < r <= layout.states
+        relevant=table(r - 1 for r in acting if 0 < r <= layout.states),
+        settings=table(r for r in untimed if layout.states < r <= len(layout.recorded)),
+        inputs=table(
+            row
+            for row, (_, switch, _, _, traits) in enumerate(network.clock_switches.tolist())
+            if traits & MAY_RECUR and switch in acting
         ),
     )
 
 
 def _forcing(flow: Dataflow, roots: list[int]) -> list[int]:
-    """The largest parts of the rates that change with time alone."""
+    """The roots that change with time, and their largest parts that do so with time alone."""
     mixed = (r for r in flow.needs(roots, flowing=True) if flow.flows[r] != TIME)
-    parts = {*roots, *(operand for register in mixed for operand in flow.nodes[register][1])}
-    return sorted(part for part in parts if part and flow.flows[part] == TIME)
+    parts = {each for r in mixed for each in flow.nodes[r][1] if flow.flows[each] == TIME}
+    return sorted(r for r in {*roots, *parts} if r and flow.flows[r] & TIME)
 
 
 def _influences(
-    flow: Dataflow, terms: list[Term], events: Events, roots: Iterable[int]
-) -> list[int]:
-    """Every register that acts on the roots, however indirectly, nearest first."""
+    flow: Dataflow, terms: list[Term], events: Events, roots: Iterable[int], barrier: int = 0
+) -> dict[int, None]:
+    """What acts on the roots, nearest first, but not through what changes with `barrier`."""
     causes: dict[int, list[int]] = {}
     for species, *registers in terms:
         causes.setdefault(1 + species, []).extend(registers)
@@ -122,13 +135,15 @@ def _influences(
         for target, value in assignments:
             causes.setdefault(target, []).extend((trigger, value))
     found = list(dict.fromkeys(roots))
-    seen = set(found)
+    seen = dict.fromkeys(found)
     for register in found:
+        if flow.switches.get(register, flow.flows[register]) & barrier:
+            continue
         for cause in (*flow.nodes[register][1], *causes.get(register, ())):
             if cause not in seen:
-                seen.add(cause)
+                seen[cause] = None
                 found.append(cause)
-    return found
+    return seen
 
 
 def active_species(circuit: Circuit) -> tuple[str, ...]:

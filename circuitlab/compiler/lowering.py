@@ -7,15 +7,17 @@ from ..model.circuit import Circuit
 from ..model.expression import COMPARISONS, CONSTANTS, PLACEMENTS, Node, as_node
 from ..model.validation import definitions_of
 from ..model.values import Value
+from .comparisons import compare
 from .dataflow import TIME, Dataflow
 
-_BINARY = {"/": "div", "^": "pow", "<": "lt", "<=": "le", "==": "eq", "!=": "ne"}
+_BINARY = {"/": "div", "^": "pow"}
 
 
 class Lowering:
     """Gives every name of a circuit a register. Those in `given` have theirs already.
 
     `captured` holds the registers of the initial(...) calls; without it, the time is 0.
+    With `counted`, species are quotients of counts, whose rounding must not break a tie.
     """
 
     def __init__(
@@ -24,8 +26,10 @@ class Lowering:
         flow: Dataflow,
         given: Mapping[str, int],
         captured: Mapping[Node, int] | None = None,
+        *,
+        counted: bool = False,
     ) -> None:
-        self.flow, self.captured = flow, captured
+        self.flow, self.captured, self.counted = flow, captured, counted
         self.registers = {"time": 0, **given}
         for name, node in circuit._cached("definitions", lambda: definitions_of(circuit)).items():
             if name not in given:
@@ -61,7 +65,11 @@ class Lowering:
             ):
                 result = flow.apply("select", self.truth(condition), self.lower(value), result)
             return result
-        return self._arithmetic(op, [self.lower(arg) for arg in node.args])
+        args = [self.lower(arg) for arg in node.args]
+        if op in COMPARISONS:
+            remainder = any(arg.op == "mod" for arg in node.args)
+            return compare(flow, op, args[0], args[1], counted=self.counted, remainder=remainder)
+        return self._arithmetic(op, args)
 
     def _arithmetic(self, op: str, args: list[int]) -> int:
         flow, do = self.flow, self.flow.apply
@@ -76,8 +84,6 @@ class Lowering:
             return result
         if op in ("+", "*", "min", "max"):
             return flow.reduce({"+": "add", "*": "mul"}.get(op, op), args)
-        if op in (">", ">="):
-            return do("lt" if op == ">" else "le", args[1], args[0])
         if op == "mod":
             return do("sub", args[0], do("mul", args[1], do("floor", do("div", *args))))
         if op == "log2":

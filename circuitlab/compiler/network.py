@@ -12,6 +12,7 @@ from .layout import Layout
 from .lowering import Lowering
 
 _RECURRING = ("floor", "ceil", "sin", "cos", "tan")
+MAY_RECUR, MAY_FLICKER = 1, 2
 
 
 @attrs.frozen(eq=False)
@@ -60,6 +61,17 @@ def _recurring(flow: Dataflow, layout: Layout) -> set[int]:
     return found
 
 
+def _reading_time_twice(flow: Dataflow, registers: Sequence[int]) -> set[int]:
+    """Rounding keeps one reading of the time monotonic, but not the outcome of two."""
+    found: set[int] = set()
+    for register in registers:
+        op, operands = flow.nodes[register]
+        flowing = [each for each in operands if flow.flows[each]]
+        if (len(flowing) > 1 and op != "select") or not found.isdisjoint(flowing):
+            found.add(register)
+    return found
+
+
 def build_network(
     circuit: Circuit,
     layout: Layout,
@@ -76,6 +88,9 @@ def build_network(
     deciding = flow.needs([*rates, *events.triggers, *signals])
     switches = [register for register in deciding if flow.switches.get(register) == TIME]
     recurring = _recurring(flow, layout) if switches else set()
+    clock = [register for register in deciding if flow.flows[register] == TIME]
+    repeated = _reading_time_twice(flow, [*clock, *switches])
+    traits = {s: MAY_RECUR * (s in recurring) | MAY_FLICKER * (s in repeated) for s in switches}
     assignments = [pair for pairs in events.assignments for pair in pairs]
     rows, first = [], 0
     for event, trigger in zip(circuit.events, events.triggers, strict=True):
@@ -90,8 +105,8 @@ def build_network(
             flow.needs([*deciding, *others, *(value for _, value in assignments)])
         ),
         flow=flow.program(flow.needs(stepped, flowing=True)),
-        clock=flow.program(register for register in deciding if flow.flows[register] == TIME),
-        clock_switches=table(((*flow.instruction(s)[:4], s in recurring) for s in switches), 5),
+        clock=flow.program(clock),
+        clock_switches=table(((*flow.instruction(s)[:4], traits[s]) for s in switches), 5),
         events=table(rows, 6),
         assignments=table(((target, value, target in counts) for target, value in assignments), 3),
         recorded=table(range(1, 1 + len(layout.recorded))),

@@ -77,8 +77,9 @@ class _Counting:
             i: flow.apply("mul", sizes.value(species._size or 1.0), self.volume)
             for i, species in enumerate(circuit.species, 1)
         }
+        counted = any(scale != flow.one for scale in self.scales.values())
         values = {name: self.value_of(i, i) for name, i in layout.positions.items()}
-        self.lowering = Lowering(circuit, flow, values, layout.captured)
+        self.lowering = Lowering(circuit, flow, values, layout.captured, counted=counted)
 
     def value_of(self, position: int, count: int) -> int:
         return self.flow.apply("div", count, self.scales.get(position, self.flow.one))

@@ -7,6 +7,7 @@
  */
 #include <stdlib.h>
 
+#include "interval.h"
 #include "ode.h"
 
 #define LONGEST_LAG 64 /* marks in one period */
@@ -14,28 +15,32 @@
 #define QUIET_STEPS 10 /* a steady state holds for this many steps ... */
 #define QUIET_SPAN 30  /* ... and this many times as long as it took to reach */
 #define END_OF_TIME 1e25
+#define INPUT_PATIENCE 2000 /* stops without a change, after which a comparison counts as fixed */
 
 typedef struct { double value, low, high; } Extent; /* at a mark, and since the mark before */
-typedef struct { double time, swing; int64_t clock_stops; } Mark;
+typedef struct { double time, swing, settings; } Mark;
+typedef struct { double last, before; int64_t clock_stops; } Changes; /* of a switch on time */
 
 struct Cycle {
     int reference, rising, armed, measuring;
     double trough, peak, low;
     int64_t count, patience, last_mark_step;
-    double anchor_time;
+    double anchor_time, anchor_settings;
     int64_t quiet_steps, anchor_clock_stops;
     Mark marks[RING];
     Measure *measure;
+    Changes *inputs;
     Extent *extents; /* [RING][relevant] */
     Extent now[];    /* value is the anchor, the state that a quiet spell began in */
 };
 
 Cycle *cycle_create(const Ode *ode)
 {
-    size_t n = (size_t)ode->watch.relevant.rows;
-    Cycle *cycle = calloc(1, sizeof(Cycle) + (RING + 1) * n * sizeof(Extent));
+    size_t n = (size_t)ode->watch.relevant.rows, inputs = (size_t)ode->watch.inputs.rows;
+    Cycle *cycle = calloc(1, sizeof(Cycle) + (RING + 1) * n * sizeof(Extent) + inputs * sizeof(Changes));
     if (!cycle) return NULL;
     cycle->extents = cycle->now + n;
+    cycle->inputs = (Changes *)(cycle->extents + RING * n);
     if (!(cycle->measure = measure_create(ode))) return free(cycle), NULL;
     return cycle;
 }
@@ -59,6 +64,17 @@ static void follow(Ode *ode, int lane, int reference)
 /* Durations are far more accurate than single steps, so a run starts with these. */
 static double loose_rtol(const Ode *ode) { return smaller(100 * ode->accuracy.rtol, 1e-4); }
 
+/* One number that moves by about as much as any setting does, relative to its own size. */
+static double sum_of_settings(const Ode *ode, int lane)
+{
+    double sum = 0;
+    for (int i = 0; i < ode->watch.settings.rows; i++)
+        sum += log(3 + i) * asinh(1e9 * REG(ode_lane(ode, ode->registers, lane), ode->watch.settings.at[i]));
+    return sum;
+}
+
+static int settings_differ(const Ode *ode, double a, double b) { return fabs(a - b) > 100 * ode->accuracy.rtol; }
+
 void cycle_start(Ode *ode, int lane)
 {
     Cycle *cycle = ode->lane[lane].cycle;
@@ -66,6 +82,8 @@ void cycle_start(Ode *ode, int lane)
     cycle->measuring = 0;
     cycle->patience = 1000;
     cycle->anchor_time = 0;
+    cycle->anchor_settings = sum_of_settings(ode, lane);
+    for (int i = 0; i < ode->watch.inputs.rows; i++) cycle->inputs[i] = (Changes){-1, -1, 0};
     cycle->quiet_steps = cycle->anchor_clock_stops = 0;
     for (int i = 0; i < ode->watch.relevant.rows; i++) {
         double value = REG(ode_lane(ode, ode->state, lane), ode->watch.relevant.at[i]);
@@ -114,6 +132,39 @@ static int input_will_change(Ode *ode, int lane)
     return one_off_switch_ahead(&ode->network, reg, ode->bounds);
 }
 
+/* Called at a stop, while the switches still hold their old values. */
+void cycle_note_stop(Ode *ode, int lane)
+{
+    Lane reg = ode_lane(ode, ode->registers, lane);
+    Changes *input = ode->lane[lane].cycle->inputs;
+    for (int i = 0; i < ode->watch.inputs.rows; i++, input++)
+        if (switch_may_change(&ode->network, ode->watch.inputs.at[i], reg, REG(reg, 0), ode->bounds))
+            *input = (Changes){REG(reg, 0), input->last, ode->lane[lane].clock_stops};
+}
+
+/* Whether every recurring input has switched since then, once or `twice`. */
+static int inputs_seen_since(Ode *ode, int lane, double since, int twice)
+{
+    Lane reg = ode_lane(ode, ode->registers, lane);
+    const Changes *input = ode->lane[lane].cycle->inputs;
+    REG(reg, 0) = ode->time[lane];
+    for (int i = 0; i < ode->watch.inputs.rows; i++, input++) {
+        int which = ode->watch.inputs.at[i], op = ROWS(Instruction, ode->network.clock_switches)[which].op;
+        if ((twice ? input->before : input->last) >= since) continue;
+        if (op != OP_FLOOR && op != OP_CEIL && ode->lane[lane].clock_stops > input->clock_stops + INPUT_PATIENCE) continue;
+        if (switch_may_change(&ode->network, which, reg, FAR_FUTURE, ode->bounds)) return 0;
+    }
+    return 1;
+}
+
+/* The species may repeat while what drives them does not. */
+static int drive_repeats(Ode *ode, int lane, int lag)
+{
+    const Cycle *cycle = ode->lane[lane].cycle;
+    const Mark *now = cycle->marks + (cycle->count - 1) % RING, *before = cycle->marks + (cycle->count - 1 - lag) % RING;
+    return !settings_differ(ode, now->settings, before->settings) && inputs_seen_since(ode, lane, before->time, 0);
+}
+
 /* The period, if the newest mark repeats the one `lag` before it, or else 0. */
 static double repeat_time(Ode *ode, int lane, int lag)
 {
@@ -125,15 +176,15 @@ static double repeat_time(Ode *ode, int lane, int lag)
     double period = now->time - before->time;
     double previous = before->time - cycle->marks[(newest - 2 * lag) % RING].time;
     if (!(fabs(period - previous) < tolerance * period)) return 0;
-    /* Under a recurring input, a period must take in some of its switches. */
-    if (isfinite(ode->lane[lane].barrier) && now->clock_stops == before->clock_stops) return 0;
+    if (!drive_repeats(ode, lane, lag)) return 0;
     double last = distance(ode, lane, newest, lag), earlier = distance(ode, lane, newest - lag, lag);
     /* If the distances shrink geometrically, last / (1 - last / earlier) is still to go. */
     int converged = last <= tolerance && last * earlier <= 2 * tolerance * (earlier - last);
     if (!converged && larger(last, earlier) > 0.01 * tolerance) return 0;
     /* A transient that alternates repeats after two turns sooner than after one. */
     for (int shorter = 1; shorter < lag; shorter++)
-        if (distance(ode, lane, newest, shorter) < larger(1000 * last, 10 * tolerance)) return 0;
+        if (distance(ode, lane, newest, shorter) < larger(1000 * last, 10 * tolerance) && drive_repeats(ode, lane, shorter))
+            return 0;
     return period;
 }
 
@@ -161,7 +212,7 @@ static void set_mark(Ode *ode, int lane, double fraction, double reach)
         cycle->now[i].low = cycle->now[i].high = value;
     }
     double swing = cycle->peak - cycle->trough, time = ode->time[lane];
-    cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * ode->step[lane], swing, run->clock_stops};
+    cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * ode->step[lane], swing, sum_of_settings(ode, lane)};
     cycle->last_mark_step = run->steps;
     if (cycle->count > 1) /* all that there is to say if it never converges */
         ode->watch.periods[run->job] = time + fraction * ode->step[lane] - cycle->marks[(cycle->count - 2) % RING].time;
@@ -209,7 +260,8 @@ static int is_at_rest(Ode *ode, int lane, double time)
     Cycle *cycle = run->cycle;
     const Table relevant = ode->watch.relevant;
     Lane state = ode_lane(ode, ode->state, lane), next = ode_lane(ode, ode->next_state, lane);
-    int moved = 0;
+    const double settings = sum_of_settings(ode, lane);
+    int moved = settings_differ(ode, settings, cycle->anchor_settings);
     for (int i = 0; i < relevant.rows; i++) {
         Extent *extent = cycle->now + i;
         double value = REG(state, relevant.at[i]);
@@ -220,6 +272,7 @@ static int is_at_rest(Ode *ode, int lane, double time)
     if (moved) {
         for (int i = 0; i < relevant.rows; i++) cycle->now[i].value = REG(next, relevant.at[i]);
         cycle->anchor_time = time;
+        cycle->anchor_settings = settings;
         cycle->anchor_clock_stops = run->clock_stops;
         cycle->quiet_steps = 0;
         return 0;
@@ -229,7 +282,9 @@ static int is_at_rest(Ode *ode, int lane, double time)
     /* Steps must have grown long: many short ones prove nothing. */
     if (isinf(run->barrier) ? cycle->anchor_time == 0 && time < 1e6 : run->clock_stops < cycle->anchor_clock_stops + 16)
         return 0;
-    return !input_will_change(ode, lane);
+    /* Bounds cannot show that every smooth input has ended; a long wait has to do for those. */
+    if (ode->equations.forcing.rows && time < 1e9 && cycle->quiet_steps < 1000 && !forcing_has_ended(ode, lane)) return 0;
+    return !input_will_change(ode, lane) && inputs_seen_since(ode, lane, cycle->anchor_time, 1);
 }
 
 int cycle_observe(Ode *ode, int lane, double reach)

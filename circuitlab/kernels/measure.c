@@ -76,11 +76,15 @@ static void time_pulses(Measure *measure, int count, double time, double step, d
 {
     for (int s = 0; s < count; s++) {
         Signal *signal = measure->signals + s;
-        int above = quartic_at(measure->curves + s, to) > signal->level;
-        if (above != isnan(signal->since)) continue;
-        double at = time + step * quartic_crossing(measure->curves + s, signal->level, from, to);
-        if (above) enter(measure, signal, at);
-        else leave(signal, at);
+        const Quartic *curve = measure->curves + s;
+        const double ends[3] = {from, quartic_turn(curve, from, to), to};
+        for (int side = 0; side < 2; side++) {
+            int above = quartic_at(curve, ends[side + 1]) > signal->level;
+            if (above != isnan(signal->since)) continue;
+            double at = time + step * quartic_crossing(curve, signal->level, ends[side], ends[side + 1]);
+            if (above) enter(measure, signal, at);
+            else leave(signal, at);
+        }
     }
 }
 

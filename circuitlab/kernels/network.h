@@ -27,6 +27,9 @@ enum Status {
     NEGATIVE_COUNT, BAD_ASSIGNMENT, ENDLESS_EVENTS, CHATTERING, CLOCK_UNRESOLVED
 };
 
+/* As in compiler/network.py. A switch may flicker if it reads the time more than once. */
+enum SwitchTraits { MAY_RECUR = 1, MAY_FLICKER = 2 };
+
 typedef struct { const int32_t *at; int32_t rows; } Table;
 #define ROWS(type, table) ((const type *)(table).at)
 
@@ -42,7 +45,7 @@ typedef struct {
     Table refresh;          /* Instruction: everything, switches included */
     Table flow;             /* Instruction: what the rates need between stops */
     Table clock;            /* Instruction: what changes with time alone */
-    Table clock_switches;   /* Instruction: switches on time; c is 1 if one may recur */
+    Table clock_switches;   /* Instruction: switches on time; c holds their SwitchTraits */
     Table events, assignments;
     Table recorded;         /* the registers that go to the output */
     Table signals;          /* the registers that define phases */
@@ -90,8 +93,7 @@ double *allocate_aligned(size_t doubles);
 /* clock.c. `bounds` is scratch for two doubles a register. */
 double next_switch_time(const Network *network, Lane lane, double end, double *bounds);
 int one_off_switch_ahead(const Network *network, Lane lane, double *bounds);
-double resolve_forcing(const Network *network, Table forcing, Lane lane, double step, double rtol,
-                       double atol, double *bounds);
+int switch_may_change(const Network *network, int which, Lane lane, double until, double *bounds);
 
 /* events.c. `was` holds each trigger's last value, in the layout of a Lane. */
 size_t event_queue_size(const Network *network);

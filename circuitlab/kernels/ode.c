@@ -63,6 +63,7 @@ static int settle(Ode *ode, int lane, int *culprit)
     OdeLane *run = ode->lane + lane;
     Lane reg = ode_lane(ode, ode->registers, lane), state = ode_lane(ode, ode->state, lane);
     for (;;) {
+        if (run->cycle && run->steps) cycle_note_stop(ode, lane);
         int status = settle_events(&ode->network, reg, ode_lane(ode, ode->was, lane), ode->queue, culprit);
         double time = ode->time[lane] = REG(reg, 0);
         for (int i = 0; i < ode->network.states; i++) REG(state, i) = REG(reg, 1 + i);
@@ -89,12 +90,7 @@ static void plan_step(Ode *ode, int lane)
     double step = ode->accuracy.fixed_step > 0 ? ode->accuracy.fixed_step : smaller(run->wanted, ode->accuracy.max_step);
     double room = run->barrier - ode->time[lane];
     if (1.001 * step >= room) step = room;
-    if (ode->equations.forcing.rows && !ode->accuracy.fixed_step) {
-        Lane reg = ode_lane(ode, ode->registers, lane);
-        REG(reg, 0) = ode->time[lane];
-        step = resolve_forcing(&ode->network, ode->equations.forcing, reg, step, ode->rtol[lane],
-                               1e-6 * ode->accuracy.rtol * run->size, ode->bounds);
-    }
+    if (ode->equations.forcing.rows && !ode->accuracy.fixed_step) step = resolve_forcing(ode, lane, step);
     run->lands = step == room;
     ode->step[lane] = step;
 }
@@ -301,7 +297,7 @@ Ode *ode_create(const Network *network, const Equations *equations, const Jobs *
                  .watch = *watch, .loop = loop_for(width)};
     LaneRows parts[LANE_ARRAYS];
     list_lane_rows(ode, parts);
-    size_t lanes = (size_t)ode->loop.lanes, bounds = 2 * (size_t)network->registers;
+    size_t lanes = (size_t)ode->loop.lanes, bounds = 5 * (size_t)network->registers;
     size_t total = bounds + event_queue_size(network) + 5 * (size_t)network->states;
     for (int i = 0; i < LANE_ARRAYS; i++) total += lanes * parts[i].rows;
     double *next = allocate_aligned(total);

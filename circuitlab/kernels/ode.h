@@ -20,7 +20,8 @@ typedef struct {
     Table lower_starts, upper_starts; /* [2] for each row: its first entry and one past its last */
     Table probe;          /* Instruction: what state_switches and signals need between stops */
     Table state_switches; /* Instruction */
-    Table forcing;        /* registers that change smoothly with time alone */
+    Table forcing;        /* the outermost registers that change smoothly with time */
+    Table forced;         /* Instruction: what those need */
     int32_t has_time;
 } Equations;
 
@@ -34,6 +35,8 @@ typedef struct {
 /* Watching for a steady state or a cycle. */
 typedef struct {
     Table relevant;    /* the species that must repeat; none turns watching off */
+    Table settings;    /* the registers of parameters that events set, which must repeat too */
+    Table inputs;      /* the rows of clock_switches that recur and act on the signals */
     int32_t dominance; /* phases by the largest signal, or else by each signal's own height */
     double threshold;  /* that height; NaN for half way between trough and peak */
     double *periods;   /* [jobs] */
@@ -105,11 +108,16 @@ static inline double quartic_turn(const Quartic *q, double from, double to)
     return quartic_crossing(&slope, 0, from, to);
 }
 
+/* forcing.c */
+double resolve_forcing(Ode *, int lane, double step);
+int forcing_has_ended(Ode *, int lane);
+
 /* cycle.c and measure.c. `reach` is the fraction of the step that counts. */
 typedef struct Measure Measure;
 Cycle *cycle_create(const Ode *);
 void cycle_destroy(Cycle *);
 void cycle_start(Ode *, int lane);
+void cycle_note_stop(Ode *, int lane);
 int cycle_observe(Ode *, int lane, double reach);
 Measure *measure_create(const Ode *);
 void measure_start(Ode *, Measure *, double start, double period);

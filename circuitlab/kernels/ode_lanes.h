@@ -8,6 +8,8 @@
 /* Rows are not exchanged. A pivot this far below 1 / (h gamma) fails the step instead,
  * and a shorter one makes the diagonal dominant. */
 #define SMALLEST_PIVOT 1e-3
+/* Errors inside a step do not add up, and may be this much larger. */
+#define DENSE_SLACK 10
 
 INLINE void add_terms(Table table, pack *reg, pack *out)
 {
@@ -20,6 +22,16 @@ INLINE void add_terms(Table table, pack *reg, pack *out)
     }
 }
 
+/* A root has no finite slope at zero. Error control copes if that one term is left out. */
+INLINE void add_finite_terms(Table table, pack *reg, pack *out)
+{
+    const Term *term = ROWS(Term, table);
+    for (int i = 0; i < table.rows; i++, term++) EACH(u) {
+        vec value = reg[term->constant][u] * reg[term->a][u] * reg[term->b][u];
+        out[term->out][u] += pick(less(magnitude(value), splat(INFINITY)), value, splat(0));
+    }
+}
+
 static void build_matrix(const Ode *ode, const vec *diagonal)
 {
     const Equations *eq = &ode->equations;
@@ -27,10 +39,8 @@ static void build_matrix(const Ode *ode, const vec *diagonal)
     pack *reg = (pack *)ode->registers, *matrix = (pack *)ode->matrix;
     memset(matrix, 0, (size_t)size * sizeof(pack));
     run_packed(eq->slopes, reg);
-    add_terms(eq->jacobian, reg, matrix);
-    /* A root has no finite slope at zero. Error control copes with any finite stand-in. */
-    for (int i = 0; i < size && eq->slopes.rows; i++)
-        EACH(u) matrix[i][u] = pick(less(magnitude(matrix[i][u]), splat(INFINITY)), matrix[i][u], splat(0));
+    if (eq->slopes.rows) add_finite_terms(eq->jacobian, reg, matrix);
+    else add_terms(eq->jacobian, reg, matrix);
     for (int i = 0; i < n; i++) EACH(u) matrix[i][u] += diagonal[u];
 }
 
@@ -115,6 +125,11 @@ INLINE void prepare_stage(const Ode *ode, const int s, const vec *inverse_step)
     if (ode->network.flow.rows) run_flow(ode);
 }
 
+INLINE vec with_slack(vec size, vec peak, double slack)
+{
+    return maximum(size, pick(less(peak, slack * size), peak, slack * size));
+}
+
 /* With slack, a species far below its own peak may err more, but only in so far as the
  * error dies away by itself: what survives (I - h gamma J)^-1 gets no slack. */
 static void measure_error(Ode *ode, const vec *diagonal, vec *flaw)
@@ -134,13 +149,50 @@ static void measure_error(Ode *ode, const vec *diagonal, vec *flaw)
         vec size = maximum(magnitude(y[i][u]), magnitude(next));
         if (slack > 1) {
             error[u] = maximum(error[u], magnitude(lasting[i][u]) / (atol[u] + rtol[u] * size));
-            vec peak = peaks[i][u] = maximum(peaks[i][u], magnitude(y[i][u]));
-            size = maximum(size, pick(less(peak, slack * size), peak, slack * size));
+            peaks[i][u] = maximum(peaks[i][u], magnitude(y[i][u]));
+            size = with_slack(size, peaks[i][u], slack);
         }
         error[u] = maximum(error[u], magnitude(estimate[i][u]) / (atol[u] + rtol[u] * size));
         flaw[u] += 0 * next;
     }
     EACH(u) ((vec *)ode->error)[u] = error[u] + flaw[u];
+}
+
+/* A fast species that follows slow ones is right at the end of any step, but need not be
+ * inside it. So in a stiff step, the defect of the dense output at its middle is tested too. */
+static void measure_dense_error(Ode *ode, const vec *diagonal, const vec *inverse_step)
+{
+    const int n = ode->network.states;
+    pack *restrict reg = (pack *)ode->registers, *restrict k = (pack *)ode->stages, *restrict defect = (pack *)ode->work;
+    pack *y = (pack *)ode->state, *next = (pack *)ode->next_state, *peaks = (pack *)ode->peaks, error;
+    mask stiff[UNROLL];
+    uint64_t lanes = 0;
+    EACH(u) {
+        stiff[u] = less(diagonal[u], splat(0));
+        for (int i = 0; i < n; i++) stiff[u] |= less(magnitude(((pack *)ode->matrix)[i][u]) * diagonal[u], splat(0.5));
+        lanes |= lanes_of(stiff[u]) << (u * WIDTH);
+    }
+    if (!(lanes & ode->active)) return;
+    for (int i = 0; i < n; i++) EACH(u) {
+        vec value = 0.5 * (y[i][u] + next[i][u]), slope = next[i][u] - y[i][u];
+#pragma GCC unroll 8
+        for (int s = 0; s < STAGES; s++) {
+            value += (RODAS_DENSE[0][s] / 4 + RODAS_DENSE[1][s] / 8 + RODAS_DENSE[2][s] / 16) * k[s * n + i][u];
+            slope += (RODAS_DENSE[1][s] + RODAS_DENSE[2][s]) / 4 * k[s * n + i][u];
+        }
+        reg[1 + i][u] = value;
+        defect[i][u] = -slope * inverse_step[u];
+    }
+    EACH(u) reg[0][u] = ((const vec *)ode->time)[u] + 0.5 * ((const vec *)ode->step)[u];
+    if (ode->network.flow.rows) run_flow(ode);
+    solve_stage(ode, defect);
+    EACH(u) error[u] = splat(0);
+    for (int i = 0; i < n; i++) EACH(u) {
+        vec size = with_slack(maximum(magnitude(y[i][u]), magnitude(next[i][u])), peaks[i][u], ode->accuracy.slack);
+        error[u] = maximum(error[u], magnitude(defect[i][u]) / (((const vec *)ode->atol)[u] + ((const vec *)ode->rtol)[u] * size));
+    }
+    vec *total = (vec *)ode->error;
+    EACH(u) total[u] = pick(stiff[u], maximum(total[u], error[u] * (1. / DENSE_SLACK)), total[u]);
 }
 
 static void attempt(Ode *ode)
@@ -168,6 +220,7 @@ static void attempt(Ode *ode)
         solve_stage(ode, k + s * n);
     }
     measure_error(ode, diagonal, flaw);
+    measure_dense_error(ode, diagonal, inverse_step);
 }
 
 const OdeLoop VARIANT(ode_loop) = {LANES, attempt};

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import Floats, Table
+from ..arrays import Floats
 from ..compiler.network import Network
 
 NO_TIMES: Floats = np.empty(0)
@@ -46,7 +46,6 @@ class Accuracy:
 
 @attrs.frozen(eq=False)
 class Watch:
-    relevant: Table
     dominance: bool
     threshold: float
     periods: Floats

@@ -67,7 +67,13 @@ def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
             )
     largest = int(np.abs(state).argmax()) if len(state) else 0
     if len(state) and abs(state[largest]) > 1e20:
-        return f"{at} {circuit.species_names[largest]!r} has grown without bound."
+        name = circuit.species_names[largest]
+        if state[largest] > 0:
+            return f"{at} {name!r} has grown without bound."
+        return (
+            f"{at} {name!r} has fallen without bound. If it had all but vanished before, "
+            "rounding took it below zero: set a smaller atol."
+        )
     if status == Status.UNSETTLED:
         return f"{at} the circuit is still drifting."
     return (

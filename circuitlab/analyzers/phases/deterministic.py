@@ -158,7 +158,7 @@ def _watch(
         equations,
         jobs,
         Accuracy(tolerance / 10, slack=_SLACK),
-        Watch(equations.relevant, signals.dominance, threshold, period, raw),
+        Watch(signals.dominance, threshold, period, raw),
     )
     time, episodes, peak, trough = np.moveaxis(raw, 2, 0)
     final, steady, cycling = (

@@ -1,0 +1,75 @@
+/* The range of each operation, given the ranges of its operands. */
+#include "interval.h"
+
+static const Range ANYTHING = {-INFINITY, INFINITY};
+
+static Range between(double a, double b)
+{
+    return isnan(a) || isnan(b) ? ANYTHING : (Range){smaller(a, b), larger(a, b)};
+}
+
+static int holds_zero(Range r) { return r.low <= 0 && r.high >= 0; }
+
+/* For an operation that is monotonic in each operand. */
+static Range corners(int op, Range a, Range b)
+{
+    return join(between(apply_operation(op, a.low, b.low, 0), apply_operation(op, a.low, b.high, 0)),
+                between(apply_operation(op, a.high, b.low, 0), apply_operation(op, a.high, b.high, 0)));
+}
+
+static int holds_angle(Range r, double angle, double period)
+{
+    return floor((r.high - angle) / period) >= ceil((r.low - angle) / period);
+}
+
+static Range bound(int op, Range a, Range b, Range c)
+{
+    if (op == OP_SELECT) return a.low == 0 ? c : b; /* the condition is a held switch */
+    if (is_point(a) && is_point(b)) {
+        double value = apply_operation(op, a.low, b.low, 0);
+        return (Range){value, value};
+    }
+    if (isnan(a.low) || isnan(b.low)) return (Range){NAN, NAN};
+    Range r = corners(op, a, b);
+    switch (op) {
+    case OP_DIV: return holds_zero(b) ? ANYTHING : r;
+    case OP_POW:
+    case OP_STATE_POW:
+        if (a.low < 0 && !is_point(b)) return ANYTHING;
+        /* fall through */
+    case OP_ABS:
+    case OP_COSH: return holds_zero(a) ? join(r, corners(op, (Range){-0.0, 0.0}, b)) : r;
+    case OP_SIN:
+    case OP_COS: {
+        double top = op == OP_SIN ? M_PI / 2 : 0;
+        if (holds_angle(a, top, 2 * M_PI)) r.high = 1;
+        if (holds_angle(a, top + M_PI, 2 * M_PI)) r.low = -1;
+        return r;
+    }
+    case OP_TAN: return holds_angle(a, M_PI / 2, M_PI) ? ANYTHING : r;
+    case OP_SQRT:
+    case OP_LN:
+    case OP_LOG10:
+    case OP_ACOSH: return isnan(apply_operation(op, a.high, 0, 0)) ? (Range){NAN, NAN} : r;
+    case OP_FACTORIAL: return a.low >= 0.5 ? r : a.low >= 0 ? join(r, (Range){0.885, 1}) : ANYTHING;
+    default: return r;
+    }
+}
+
+void hold_operands(Table program, Lane lane, Range *ranges)
+{
+    const Instruction *in = ROWS(Instruction, program);
+    for (int i = 0; i < program.rows; i++, in++) {
+        ranges[in->a] = (Range){REG(lane, in->a), REG(lane, in->a)};
+        ranges[in->b] = (Range){REG(lane, in->b), REG(lane, in->b)};
+        ranges[in->c] = (Range){REG(lane, in->c), REG(lane, in->c)};
+    }
+}
+
+void bound_program(Table program, Range time, Range *ranges)
+{
+    ranges[0] = time;
+    const Instruction *in = ROWS(Instruction, program);
+    for (int i = 0; i < program.rows; i++, in++)
+        ranges[in->out] = bound(in->op, ranges[in->a], ranges[in->b], ranges[in->c]);
+}
