@@ -8,6 +8,11 @@ from scipy import stats
 import circuitlab as cl
 
 parse = cl.Circuit.parse
+GOODWIN = parse(
+    "0 -> M; 10 / (1 + (R / 20)^n)\nM -> M + P @ 0.5\nP -> P + R @ 0.5\nM -> 0 @ d\nP -> 0 @ d\nR -> 0 @ d",
+    {"n": 12, "d": 0.2},
+    {"M": 1},
+)
 
 
 def refused(match):

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import hopf_oscillator, parse, refused
+from helpers import GOODWIN, hopf_oscillator, parse, refused
 
 import circuitlab as cl
 
@@ -251,3 +251,29 @@ def test_a_threshold_just_under_the_peak():
     circle = parse("x' = x - y - x * (x^2 + y^2)\ny' = x + y - y * (x^2 + y^2)", initial={"x": 0.5})
     report = cl.Phases("x", threshold=0.9999, tolerance=1e-7).analyze(circle)
     assert report.duration["x"] == pytest.approx(2 * np.arccos(0.9999), rel=0.01)
+
+
+def test_noisy_pulses_of_one_species_keep_the_cycle_and_their_levels():
+    first, second = (
+        cl.Phases("R", method="ssa", seed=seed, volume=30, pulses=200).analyze(GOODWIN)
+        for seed in (1, 2)
+    )
+    assert (first.threshold, first.margin) == (second.threshold, second.margin)
+    assert first.period == pytest.approx(cl.Phases("R").analyze(GOODWIN).period, rel=0.1)
+
+
+def test_counting_noise_is_not_pulsing():
+    noisy = cl.Phases("X", method="ssa", seed=1, pulses=50)
+    assert noisy.analyze(parse("0 <-> X @ 10, 0.1")).regime == "steady"
+    bursts = noisy.analyze(parse("0 -> 200 X @ 0.01\nX -> 0 @ 1"))
+    assert bursts.regime == "pulsing"
+    assert "ODE is steady" in bursts.reason
+
+
+def test_one_species_at_rest_dominates_nothing():
+    assert cl.Phases("R").analyze(GOODWIN.with_parameters(n=1)).dominant is None
+
+
+def test_a_cycle_without_named_phases_says_how_to_name_them():
+    assert "--phases" in str(cl.Phases().analyze(GOODWIN))
+    assert cl.Robustness(1.01, 4, 1, phases=["R"]).analyze(GOODWIN).shares["pulsing"] == 1

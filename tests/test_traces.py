@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import refused
+from helpers import GOODWIN, refused
 
 import circuitlab as cl
 
@@ -87,3 +87,29 @@ def test_unclear_traces_are_refused():
         cl.Phases().analyze(cl.Trajectory(range(20), dict.fromkeys("ABC", range(20))))
     with refused("at least 8"):
         cl.Phases().analyze(cl.Trajectory(range(3), {"A": range(3)}))
+
+
+@pytest.mark.parametrize("step", [2, 2.5, 3, 4])
+@pytest.mark.parametrize("noise", [0, 0.5])
+def test_five_samples_a_cycle_are_enough(step, noise):
+    time = np.arange(0, 400, step)
+    signal = 28 + 7 * np.sin(2 * np.pi * time / 19.7)
+    signal += np.random.default_rng(1).normal(0, noise, len(time))
+    report = cl.Phases().analyze(cl.Trajectory(time, {"x": signal}))
+    assert (report.regime, report.period) == ("pulsing", pytest.approx(19.7, rel=0.01))
+
+
+def test_a_large_first_swing_does_not_raise_the_threshold():
+    report = cl.Phases("R").analyze(cl.simulate(GOODWIN, 150))
+    assert report.duration == pytest.approx(cl.Phases("R").analyze(GOODWIN).duration, rel=0.05)
+    assert len(report.plot().patches) == report.pulses
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_pulses_stand_out_from_the_noise_between_them(seed):
+    time = np.arange(3000.0)
+    signal = 100 * np.exp(-(((time % 300 - 150) / 5) ** 2))
+    signal += np.random.default_rng(seed).normal(0, 5, len(time))
+    report = cl.Phases().analyze(cl.Trajectory(time, {"x": signal}))
+    assert report.period == pytest.approx(300, rel=0.01)
+    assert report.duration["x"] == pytest.approx(10 * np.sqrt(np.log(2)), rel=0.1)

@@ -19,6 +19,7 @@ from ..scans.runner import scan
 from ..scans.table import ScanTable
 from ..simulation.seeds import resolve_seed
 from .phases import Phases
+from .phases.report import UNNAMED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,11 +109,9 @@ class RobustnessReport(Report):
             f"within a factor of {self.factor:g}; seed {self.seed}."
         )
         failures = self.table["reason"][self.table.failed][:1].tolist()
-        sheets = [
-            Sheet(
-                f"{circuit.name}: {shares}", notes=[how, *(f"First failure: {f}" for f in failures)]
-            )
-        ]
+        named = circuit.phases or "species" in self.table.settings["analyzer"]
+        notes = [how, *(f"First failure: {f}" for f in failures), "" if named else UNNAMED]
+        sheets = [Sheet(f"{circuit.name}: {shares}", notes=notes)]
         for scaled, title in (
             (False, with_unit("In plain time", circuit.time_unit)),
             (True, f"In units of {circuit.time_scale}"),
@@ -129,15 +128,22 @@ class RobustnessReport(Report):
         return sheets
 
 
+def _as_phases(phases: Phases | Iterable[str] | str) -> Phases:
+    return phases if isinstance(phases, Phases) else Phases(phases)
+
+
 @attrs.frozen
 class Robustness(Analyzer):
-    """Runs `phases` on `samples` sets, with each parameter log-uniform within `factor`."""
+    """Runs `phases` on `samples` sets, with each parameter log-uniform within `factor`.
+
+    `phases` is a Phases analyzer, or the species that it is to watch.
+    """
 
     factor: float = 2.0
     samples: int = 1000
     seed: int | None = None
     parameters: tuple[str, ...] = attrs.field(default=(), converter=as_names, kw_only=True)
-    phases: Phases = attrs.field(default=Phases(), kw_only=True)
+    phases: Phases = attrs.field(default=Phases(), converter=_as_phases, kw_only=True)
     workers: int | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:

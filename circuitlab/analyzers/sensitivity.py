@@ -59,7 +59,8 @@ class SensitivityReport(Report):
         from ..plots.style import metric_colors
 
         kind = "elasticity" if self.elasticity else "total_order"
-        shown = [m for m in self._shown if m.startswith("duration_")][:4] or self._shown[:1]
+        shown = [m for m in self._shown if m.startswith("duration_")][:4]
+        shown = [*shown, *(m for m in self._shown if m == "period")] or list(self._shown[:1])
         indices = [getattr(self, kind)[metric] for metric in shown]
         names = sorted(
             indices[0], key=lambda n: -np.abs(np.nan_to_num([each[n] for each in indices])).max()

@@ -26,6 +26,11 @@ def load(source: PathLike, preset: str | None = None) -> Circuit:
         circuit = circuit_from_sbml(
             read_text(path, limits.CIRCUIT_FILE_BYTES), str(source), path.stem
         )
+    elif path.suffix.lower() in (".csv", ".tsv", ".npz"):
+        raise CircuitLabError(
+            f"{source} is no circuit. Read a trace with load_trace or 'analyze FILE phases', "
+            "and a saved result with load_result or 'show FILE'."
+        )
     elif isinstance(source, str) and os.sep not in source:
         from ..registry import find_plugin
 

@@ -49,7 +49,8 @@ def load_trace(path: PathLike, *, time: str | None = None) -> Trajectory:
     for row in order[1:][np.diff(times[order]) == 0]:
         raise CircuitLabError(
             f"{path}, line {reading.lines[row]}: {headers[clock]!r} is {times[row]:g} twice. "
-            "A trace has one row a time. If the times are in another column, name that one."
+            "A trace is one run, with one row a time. "
+            "If the times are in another column, name that one."
         )
     signals = {names[i]: reading.columns[h][order] for i, h in enumerate(headers) if i != clock}
     return Trajectory(times[order], signals, time_unit=split[headers[clock]][1])

@@ -127,6 +127,8 @@ def _paired(children: list[Item]) -> dict[str, Item]:
         if key.text() in pairs:
             first = pairs[key.text()].line
             raise key.error(f"the key {quoted(key.value)} is given twice, first on line {first}.")
+        if ":" in key.text() and not value.value and key.text().partition(":")[0].isidentifier():
+            raise key.error(f"put a space after the colon in {quoted(key.value)}.")
         if key.text().isdigit() and not value.value:
             raise key.error(f"the comma before {key.value} splits a number. Decimals take a point.")
         if not isinstance(value.value, str) or not value.value:

@@ -237,7 +237,10 @@ class _Parser:
 
     def call(self, name: str, depth: int) -> Node:
         if name not in FUNCTIONS:
-            raise unknown("function", name, FUNCTIONS, f"For a product, write '{name} * (...)'.")
+            advice = f"For a product, write '{name} * (...)'."
+            if name.lower() in ("step", "pulse", "pulsetrain"):
+                advice = "As an expression, a step is piecewise(1, time >= 10, 0)."
+            raise unknown("function", name, FUNCTIONS, advice)
         args: list[Node] = []
         while not args or self.next == ",":
             self.take()

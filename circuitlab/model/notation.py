@@ -68,6 +68,11 @@ def _read_reaction(line: str, arrow: re.Match[str]) -> list[Reaction]:
     name, pieces = name.strip(), re.split(r"([@;])", line[arrow.end() :], maxsplit=1)
     if len(pieces) < 3 or not pieces[2].strip():
         raise CircuitLabError(f"{quoted(line)} has no rate. Add '@ constant' or '; rate law'.")
+    if _ARROW.search(pieces[2]):
+        raise CircuitLabError(
+            f"{quoted(line)} has two arrows. "
+            "Give each reaction a line; in YAML, after 'reactions: |'."
+        )
     right, is_law = pieces[0], pieces[1] == ";"
     rates = [as_value(rate) for rate in split_commas(pieces[2])]
     reversible = arrow[0] in _REVERSIBLE

@@ -75,7 +75,10 @@ def validate(circuit: "Circuit") -> None:
     for place, text in expressions_of(circuit):
         for name in names_in(text):
             if name not in kinds and name != "time":
-                error = unknown("name", name, kinds, "If it is new, add it to the parameters.")
+                advice = "The time is called 'time'. " * (name == "t")
+                error = unknown(
+                    "name", name, kinds, f"{advice}If it is new, add it to the parameters."
+                )
                 raise CircuitLabError(f"{place}: {error}")
     definitions_of(circuit)
     _check_reactions(circuit)

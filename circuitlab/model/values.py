@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, Never, TypeVar
 
 from ..errors import CircuitLabError, located, quoted
 from .expression import NUMBER, Node, as_node, check_name, walk
@@ -25,6 +25,11 @@ class FrozenMapping(Mapping[str, V]):
 
     def __getitem__(self, key: str) -> V:
         return self._items[key]
+
+    def __setitem__(self, key: str, value: Never) -> None:
+        raise TypeError(
+            f"{key!r} cannot be set in place. with_parameters and with_initial give a new circuit."
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._items)

@@ -17,7 +17,7 @@ _HEADS = {
     "flow": "-|>",
     "reversible": "<|-|>",
     "promotes": "-|>",
-    "inhibits": "|-|, widthA=0, widthB=0.4",
+    "inhibits": "|-|, widthA=0, widthB=0.6",
     "affects": "-",
 }
 
@@ -119,26 +119,27 @@ def draw_network(graph: "nx.DiGraph[str]", colors: Mapping[str, str], ax: Axes |
             patchA=boxes.get(a),
             patchB=boxes.get(b),
             shrinkA=7 if a in boxes else 4,
-            shrinkB=7 if b in boxes else 4,
+            shrinkB=7 if b in boxes or style == "inhibits" else 4,
             mutation_scale=12,
             color=INK if moves else colors[a],
-            linestyle="-" if moves else (0, (3, 1.5)),
+            linestyle="-" if moves or style == "inhibits" else (0, (3, 1.5)),
+            linewidth=1.6 if style == "inhibits" else 1,
         )
         ax.add_patch(arrow)
     ax.update_datalim(list(at.values()) or [(0, 0)])
     ax.margins(0.08)
     ax.set_axis_off()
-    key = [
-        Line2D([], [], color=INK, marker="s", linestyle="", label="reaction"),
-        Line2D(
-            [],
-            [],
-            color=INK,
-            marker="o",
-            markerfacecolor="white",
-            linestyle="",
-            label="source or sink",
-        ),
-        Line2D([], [], color=GREY, linestyle="--", label="acts on a rate"),
-    ]
-    return finish(ax, "", "", handles=key)
+    return finish(ax, "", "", handles=_key(drawn))
+
+
+def _key(drawn: "nx.DiGraph[str]") -> list[Line2D]:
+    entries: dict[object, dict[str, Any]] = {
+        False: {"label": "reaction", "marker": "s", "ls": "", "color": INK},
+        True: {"label": "source or sink", "marker": "o", "ls": "", "color": INK, "mfc": "white"},
+        "promotes": {"label": "promotes", "ls": "--", "color": GREY},
+        "inhibits": {"label": "inhibits", "marker": "|", "color": GREY},
+        "affects": {"label": "acts both ways (no head)", "ls": "--", "color": GREY},
+    }
+    used = {each.get("open") for each in drawn.nodes.values()}
+    used |= {each["style"] for each in drawn.edges.values()}
+    return [Line2D([], [], **entry) for kind, entry in entries.items() if kind in used]

@@ -6,15 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, to_rgb
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Floats
-from .style import GREY, INK, axes, finish, plain
+from .style import GREY, INK, axes, finish, label_short_log_axis, plain
 
 _REGIME_COLORS = {"pulsing": INK, "oscillating": "#F0E442", "undecided": GREY, "failed": "#FFFFFF"}
 
 
 def scale_of(values: Floats) -> str:
-    """ "log" for positive values that lie more evenly on that scale."""
+    """The scale on which the values lie more evenly."""
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 4 * distinct[0]:
         return "linear"
@@ -76,7 +77,7 @@ def draw_map(
     if metric and np.isfinite(metric[1]).any():
         norm = LogNorm() if scale_of(metric[1]) == "log" else None
         mesh = ax.pcolormesh(*edges, image(metric[1]), cmap="viridis", norm=norm)
-        ax.figure.colorbar(mesh, ax=ax, label=plain(metric[0]))
+        label_short_log_axis(ax.figure.colorbar(mesh, ax=ax, label=plain(metric[0])).ax.yaxis)
     x, y = varied
     return finish(ax, x, y, handles=handles)
 
@@ -93,6 +94,17 @@ def draw_curves(
     for metric, values in series.items():
         ax.plot(x[order], values[order], ".-", color=colors[metric], label=plain(metric))
     ax.set_xscale(scale_of(x))
+    blank = ~np.isfinite(list(series.values())).any(axis=0)
+    if blank.any():
+        at_foot = ax.get_xaxis_transform()
+        ax.plot(
+            x[blank],
+            np.full(blank.sum(), 0.02),
+            "x",
+            color=GREY,
+            transform=at_foot,
+            label="no value",
+        )
     return finish(ax, name, label)
 
 
@@ -115,5 +127,7 @@ def draw_histograms(
         bins[[0, -1]] = pooled.min(), pooled.max()
         ax.set_xscale("log")
     for name, values in finite.items():
-        ax.hist(values, bins.tolist(), color=colors[name], alpha=0.65, label=plain(name))
+        edge, fill = colors[name], (*to_rgb(colors[name]), 0.4)
+        ax.hist(values, bins.tolist(), histtype="stepfilled", label=plain(name), ec=edge, fc=fill)
+    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     return finish(ax, label, counted)

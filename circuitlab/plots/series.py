@@ -1,12 +1,12 @@
 """Time courses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..arrays import Floats
-from .style import axes, finish, plain
+from .style import GREY, axes, finish, plain
 
 
 def draw_time_course(
@@ -32,3 +32,17 @@ def draw_time_course(
             ax.plot(time, values, color=color, label=plain(name), drawstyle=style, linewidth=width)
     ax.margins(x=0)
     return finish(ax, *labels)
+
+
+def mark_phases(
+    ax: Axes, spans: Sequence[tuple[str, float, float]], threshold: float | None
+) -> Axes:
+    """Shades each (name, start, end) in the colour of that name's curve."""
+    colors = {line.get_label(): line.get_color() for line in ax.lines}
+    for name, start, end in spans[:1000]:
+        ax.axvspan(start, end, color=colors[plain(name)], alpha=0.15, linewidth=0)
+    if threshold is None:
+        return ax
+    labels = [text.replace(r"\$", "$") for text in (ax.get_xlabel(), ax.get_ylabel())]
+    ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label="threshold")
+    return finish(ax, labels[0], labels[1])

@@ -10,6 +10,7 @@ from ..files import PathLike, as_path, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
     from ..model.circuit import Circuit
 
@@ -64,21 +65,31 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 3.8)) -> "Axes":
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=size, layout="constrained")
+    if not hasattr(ax, "plot"):
+        raise CircuitLabError(
+            f"ax must be a matplotlib Axes, not {ax!r}. Give several names as a list."
+        )
     return ax
+
+
+def label_short_log_axis(axis: "Axis") -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log" and high < 100 * low:
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7))
+        )
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def finish(ax: "Axes", x: str, y: str, handles: Sequence[Any] = ()) -> "Axes":
     """Label the axes, and put the legend above them, where it hides no data."""
-    from matplotlib.ticker import LogLocator, NullFormatter
-
     ax.set(xlabel=plain(x), ylabel=plain(y))
     ax.spines[["top", "right"]].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
-        low, high = sorted(axis.get_view_interval())
-        if axis.get_scale() == "log" and high < 100 * low:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(NullFormatter())
+        label_short_log_axis(axis)
     handles = handles or ax.get_legend_handles_labels()[0]
     if handles:
         widest = max(len(str(handle.get_label())) for handle in handles)

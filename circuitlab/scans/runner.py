@@ -13,6 +13,7 @@ from ..arrays import Column
 from ..errors import CircuitLabError, quoted, require_number
 from ..files import PathLike
 from ..model.circuit import Circuit
+from ..registry import find_analyzer
 from ..simulation.driver import scope
 from ..simulation.parallel import map_chunks, worker_count
 from ..simulation.progress import progress_bar
@@ -29,7 +30,7 @@ DEFAULT_BUDGET = 5e8
 def scan(
     circuit: Circuit,
     design: Design,
-    analyzer: Analyzer,
+    analyzer: Analyzer | None = None,
     *,
     workers: int | None = None,
     executor: Any = None,
@@ -37,13 +38,16 @@ def scan(
     budget: float = DEFAULT_BUDGET,
     progress: bool | None = None,
 ) -> ScanTable:
-    """Run an analyzer on every parameter set of a design. A set that fails gets its reason.
+    """Run an analyzer, by default Phases, on every parameter set of a design.
 
+    A set that fails gets its reason.
     `budget` bounds the simulation of each set, in SSA firings; a solver step counts as 25.
     """
     require_circuit(circuit)
     if not isinstance(design, Design):
         raise CircuitLabError(f"A design is Around, Grid, Ranges or Table, not {quoted(design)}.")
+    if analyzer is None:
+        analyzer = find_analyzer("phases")()
     if isinstance(analyzer, type) or not hasattr(analyzer, "analyze"):
         raise CircuitLabError(f"Expected an analyzer such as Phases(), not {quoted(analyzer)}.")
     if hasattr(analyzer, "check"):

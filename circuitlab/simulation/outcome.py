@@ -71,8 +71,8 @@ def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
         if state[largest] > 0:
             return f"{at} {name!r} has grown without bound."
         return (
-            f"{at} {name!r} has fallen without bound. If it had all but vanished before, "
-            "rounding took it below zero: set a smaller atol."
+            f"{at} {name!r} has fallen without bound. Either a rate law after ';' consumes "
+            "it when none is left, or rounding took it below zero and atol must be smaller."
         )
     if status == Status.UNSETTLED:
         return f"{at} the circuit is still drifting."

@@ -39,8 +39,8 @@ class Cycles:
     scale: Floats | None = None
 
     def dominant(self) -> Column:
-        """The largest signal of a steady state, or the one that leads a whole cycle."""
-        has_one = (self.regime == "steady") | (
+        """The largest of several signals at a steady state, or the one that leads a whole cycle."""
+        has_one = ((self.regime == "steady") & (not self.signals.single)) | (
             (self.regime == "oscillating") & self.signals.dominance
         )
         largest = np.nan_to_num(np.fmax(self.measures["peak"], self.measures["level"])).argmax(
@@ -78,6 +78,7 @@ class Cycles:
             threshold=self.signals.threshold,
             circuit=self.circuit,
             single=self.signals.single,
+            named=self.signals.named,
             time_unit=self.circuit.time_unit,
             course=partial(_course, self.circuit, self.signals.names, end, period) if end else None,
         )

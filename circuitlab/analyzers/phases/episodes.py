@@ -4,11 +4,38 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ...arrays import Floats
 
 
 def _mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else math.nan
+
+
+def _typical_swing(values: Floats, low: float, high: float) -> tuple[float, float] | None:
+    """The median trough and peak of the swings from below `low` to above `high`."""
+    side = (values > high) * 1 - (values < low)
+    clear = np.flatnonzero(side)
+    starts = clear[1:][np.diff(side[clear]) != 0]
+    if len(starts) < 3:
+        return None
+    is_peak = side[starts[:-1]] > 0
+    peaks, troughs = (each.reduceat(values, starts)[:-1] for each in (np.maximum, np.minimum))
+    return float(np.median(troughs[~is_peak])), float(np.median(peaks[is_peak]))
+
+
+def half_height(values: Floats) -> float:
+    """Half way from the typical trough to the typical peak, which outliers do not move."""
+    middle = float(values.mean())
+    low, high = map(float, np.percentile(values, [0.5, 99.5]))
+    if not low < middle < high:
+        return (low + high) / 2
+    sides = (values[values < middle], values[values > middle])
+    swing = _typical_swing(values, *((middle + side.mean()) / 2 for side in sides))
+    if swing is None or swing[1] - swing[0] < (high - low) / 3:  # the noise between rare pulses
+        swing = _typical_swing(values, (3 * low + high) / 4, (low + 3 * high) / 4)
+    return sum(swing or (low, high)) / 2
 
 
 def _spread(durations: Floats) -> tuple[float, float]:

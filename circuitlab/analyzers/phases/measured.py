@@ -11,75 +11,10 @@ from ...arrays import Column, Floats
 from ...errors import CircuitLabError
 from ...formats.tables import match_headers
 from ...simulation.trajectory import Trajectory
-from .episodes import summarise
+from .episodes import half_height, summarise
+from .recording import Recording, reach
 from .report import PhasesReport
 from .signals import Signals
-
-_FEWEST_SAMPLES = 8
-
-
-def _noise(time: Floats, values: Floats) -> float:
-    """The size of white noise, from each sample's distance to its neighbours' chord."""
-    share = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
-    misses = values[1:-1] - (1 - share) * values[:-2] - share * values[2:]
-    return float(1.4826 * np.median(np.abs(misses) / np.sqrt(1 + share**2 + (1 - share) ** 2)))
-
-
-def _smoothed(values: Floats, half: int) -> Floats:
-    sums = np.cumsum(np.pad(values, (half + 1, half), mode="reflect"), axis=0)
-    return (sums[2 * half + 1 :] - sums[: -2 * half - 1]) / (2 * half + 1) if half else values
-
-
-@attrs.frozen(eq=False)
-class _Recording:
-    """Signals on the times that all of them have, smoothed just enough to show their phases."""
-
-    time: Floats
-    values: Floats  # a column for each signal
-    noise: float  # of a difference between them
-    flat: bool
-
-    @classmethod
-    def of(cls, time: Floats, columns: list[Floats]) -> "_Recording":
-        time, first = np.unique(time, return_index=True)
-        columns = [column[first] for column in columns]
-        known = [np.isfinite(column) for column in columns]
-        if min(map(np.count_nonzero, known)) < _FEWEST_SAMPLES:
-            raise CircuitLabError(f"Each signal needs at least {_FEWEST_SAMPLES} samples.")
-        # Channels that were recorded in turn share no times, and are interpolated.
-        common = np.logical_and.reduce(known)
-        kept = (
-            common
-            if 2 * common.sum() >= min(map(np.count_nonzero, known))
-            else np.logical_or.reduce(known)
-        )
-        noises = [_noise(time[ok], column[ok]) for column, ok in zip(columns, known, strict=True)]
-        columns = [
-            np.interp(time[kept], time[ok], c[ok]) for c, ok in zip(columns, known, strict=True)
-        ]
-        noise = math.hypot(*sorted(noises)[-2:])
-        swing = max(
-            float(np.ptp(np.percentile(column, [1, 99]))) - 4 * n
-            for column, n in zip(columns, noises, strict=True)
-        )
-        half = int(
-            min(
-                (noise / max(0.05 * swing, 1e-300)) ** 2 if swing > 0 else math.inf,
-                kept.sum() / 100,
-                25,
-            )
-            / 2
-        )
-        values = np.column_stack([_smoothed(column, half) for column in columns])
-        noise /= math.sqrt(2 * half + 1)
-        late = values[len(values) * 2 // 3 :]
-        calm = 2 * noise * _reach(len(late)) + 0.01 * np.ptp(values, axis=0)
-        return cls(time[kept], values, noise, bool((np.ptp(late, axis=0) <= calm).all()))
-
-
-def _reach(samples: int) -> float:
-    """Standard deviations that Gaussian noise rarely passes in this many samples."""
-    return math.sqrt(2 * math.log(samples + 1)) + 0.5
 
 
 def _changes(time: Floats, levels: Floats, margin: float) -> tuple[Column, Column, Floats]:
@@ -102,8 +37,9 @@ def _changes(time: Floats, levels: Floats, margin: float) -> tuple[Column, Colum
 
 
 def _episodes(
-    recording: _Recording, threshold: float | None, margin: float | None
+    recording: Recording, threshold: float | None, margin: float | None
 ) -> tuple[Floats, float]:
+    """Rows of (signal, duration, peak, start), and the margin."""
     time, levels = recording.time, recording.values
     if threshold is not None:
         levels = np.hstack([levels, np.full_like(levels, threshold)])
@@ -112,13 +48,13 @@ def _episodes(
         weakest = min(
             (ranked[:, -1] - ranked[:, -2])[leader == each].max() for each in np.unique(leader)
         )
-        margin = max(recording.noise * _reach(len(time)), 0.05 * float(weakest), 1e-300)
+        margin = max(recording.noise * reach(len(time)), 0.05 * float(weakest), 1e-300)
     samples, leaders, crossings = _changes(time, levels, margin)
     durations = np.diff(crossings)
     peaks = [
         levels[a:b, who].max() for (a, b), who in zip(pairwise(samples), leaders, strict=False)
     ]
-    episodes = np.column_stack([leaders[:-1], durations, peaks])
+    episodes = np.column_stack([leaders[:-1], durations, peaks, crossings[:-1]])
     if not len(episodes):
         return episodes, margin
     # A gap spoils an episode if it blurs one of its ends, or could hide a whole phase.
@@ -135,7 +71,7 @@ def _episodes(
 def _transient(episodes: Floats) -> int:
     """How many of the first episodes stand out from the later half, a third of them at most."""
     later, count, usual = episodes[len(episodes) // 2 :], 0, 0
-    for i, (leader, duration, _) in enumerate(episodes[: len(episodes) // 3], 1):
+    for i, (leader, duration, *_) in enumerate(episodes[: len(episodes) // 3], 1):
         peers = later[later[:, 0] == leader, 1]
         if len(peers) >= 2 and abs(duration - peers.mean()) > 4 * peers.std() + 1e-3 * peers.mean():
             count, usual = i, 0
@@ -145,18 +81,7 @@ def _transient(episodes: Floats) -> int:
 
 
 def _half_height(values: Floats) -> float:
-    """From the median peak and trough, which a transient or an outlier does not move."""
-    level = float(np.percentile(values[len(values) // 4 :], [0.5, 99.5]).mean())
-    band = 0.25 * float(np.ptp(np.percentile(values[len(values) // 4 :], [0.5, 99.5])))
-    starts, leaders, _ = _changes(
-        np.arange(len(values), dtype=float),
-        np.column_stack([values, np.full_like(values, level)]),
-        band or 1,
-    )
-    pieces = [values[a:b] for a, b in pairwise(starts)]
-    peaks = [piece.max() for piece, who in zip(pieces, leaders, strict=False) if who == 0]
-    troughs = [piece.min() for piece, who in zip(pieces, leaders, strict=False) if who == 1]
-    return float(np.median(peaks) + np.median(troughs)) / 2 if peaks and troughs else level
+    return half_height(values[len(values) // 4 :])
 
 
 def _is_dying(episodes: Floats, floor: float) -> bool:
@@ -181,13 +106,15 @@ def analyze_trace(
     )
     if not names and len(trace.names) > 2:
         raise CircuitLabError(
-            f"Say which of {', '.join(trace.names[:12])} define the phases, with species=."
+            f"Say which of {', '.join(trace.names[:12])} define the phases, "
+            "with species= or --phases."
         )
     signals = Signals(names or trace.names, True, threshold)
-    recording = _Recording.of(trace.time, [trace[name] for name in signals.names])
+    recording = Recording.of(trace.time, [trace[name] for name in signals.names])
     if signals.single and threshold is None:
         threshold = _half_height(recording.values[:, 0])
-    episodes, margin = _episodes(recording, threshold, margin)
+    timed, margin = _episodes(recording, threshold, margin)
+    episodes = timed[:, :3]
     report = partial(
         PhasesReport,
         margin=margin,
@@ -196,10 +123,15 @@ def analyze_trace(
         single=signals.single,
         time_unit=trace.time_unit,
         course=partial(_same, trace),
+        spans=[
+            (signals.names[int(who)], at, at + length)
+            for who, length, _, at in timed
+            if who < len(signals.names)
+        ],
     )
     found, nothing = summarise(signals.names, episodes), summarise(signals.names, episodes[:0])
     late = recording.values[len(recording.values) * 2 // 3 :].mean(axis=0)
-    largest = signals.names[late.argmax()]
+    largest = None if signals.single else signals.names[late.argmax()]
     quiet_for = np.ptp(recording.time) / 3
     if recording.flat and not quiet_for < 2 * found["period"]:
         levels = dict(zip(signals.names, late.tolist(), strict=True))

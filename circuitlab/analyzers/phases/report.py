@@ -1,7 +1,7 @@
 """What Phases found."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -15,6 +15,10 @@ from ...simulation.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+UNNAMED = (
+    "No phases are named, so no cycle counts as pulsing. Name a species with phases or --phases."
+)
 
 
 def phase_metrics(
@@ -62,6 +66,8 @@ class PhasesReport(Report):
     seed: int | None = None
     _circuit: Circuit | None = None
     _single: bool = False
+    _named: bool = True
+    _spans: Sequence[tuple[str, float, float]] = ()
     _time_unit: str = ""
     _course: Callable[[], Trajectory] | None = None
 
@@ -101,9 +107,16 @@ class PhasesReport(Report):
         }
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Histograms of the SSA's durations; otherwise the time course."""
+        """Histograms of the SSA's durations; otherwise the time course.
+
+        In a recorded trace, the pulses that were timed are shaded.
+        """
         if self._course:
-            return self._course().plot(list(self.duration), ax)
+            from ...plots.series import mark_phases
+
+            return mark_phases(
+                self._course().plot(list(self.duration), ax), self._spans, self.threshold
+            )
         if not self.pulses or self._circuit is None:
             raise CircuitLabError(
                 f"There is nothing to plot: the regime is {self.regime}. {self.reason}"
@@ -148,4 +161,5 @@ class PhasesReport(Report):
         how = ", ".join(
             f"{name} {cell_text(value)}" for name, value in facts.items() if value is not None
         )
-        return [Sheet(title, ("species", *columns), rows, [how, self.reason])]
+        hint = UNNAMED * (self.regime == "oscillating" and not self._named)
+        return [Sheet(title, ("species", *columns), rows, [how, self.reason, hint])]

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import closing
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,7 @@ from ...simulation.outcome import Status, explain
 from ...simulation.parallel import map_chunks, worker_count
 from ...simulation.seeds import resolve_seed
 from .deterministic import find_cycles
-from .episodes import summarise
+from .episodes import half_height, summarise
 from .report import PhasesReport
 from .signals import Signals
 
@@ -51,7 +52,12 @@ class Sampling:
         self.threshold = (
             None if signals.threshold is None else signals.threshold * float(self.scales[0])
         )
+        self.counting_noise = False
         self.patience = settings.max_steps or 2e7 * max(1, math.sqrt(self.volume))
+
+    @cached_property
+    def ode(self) -> PhasesReport:
+        return find_cycles(self.circuit, self.signals, {}, 1e-3, 20_000).report(0)
 
     def _checked(self, jobs: Jobs) -> Jobs:
         for job in np.flatnonzero(~np.isin(jobs.status, _ENDINGS)).tolist():
@@ -64,12 +70,11 @@ class Sampling:
 
         def run(times: Floats, firings: float) -> Jobs:
             jobs = Jobs(compiled.network, self.start, times, firings)
-            run_ssa(compiled, jobs, self.seed, _PILOT_RUN)
+            run_ssa(compiled, jobs, 0, _PILOT_RUN)  # the same levels for every seed
             return self._checked(jobs)
 
-        period = float(find_cycles(self.circuit, self.signals, {}, 1e-3, 20_000).period[0])
-        if math.isfinite(period):
-            end = 20 * period
+        if math.isfinite(self.ode.period):
+            end = (100 if self.signals.single else 20) * self.ode.period
         else:  # as far as a fixed number of firings goes, or to the last firing
             end = 1e-6
             while (
@@ -81,7 +86,7 @@ class Sampling:
                     len(compiled.network.clock_switches) and end > 1e5
                 ):
                     break
-        times = np.linspace(end / 10, end, 4000)
+        times = np.linspace(end / 10, end, 10_000)
         rows = np.repeat(layout_of(self.circuit).start(self.circuit), len(times), axis=0)
         values = run(times, math.inf).values[0].T
         rows[:, 0], rows[:, 1 : 1 + values.shape[1]] = times, values
@@ -90,13 +95,20 @@ class Sampling:
         return levels
 
     def _choose_levels(self) -> None:
-        """The margin is twice the Poisson noise of the weakest phase, and under half its lead."""
+        """The margin is twice the Poisson noise of the weakest phase, and well under its lead."""
         if self.margin is not None and (self.threshold is not None or not self.signals.single):
             return
         levels = self._pilot()
         if self.signals.single:
+            mean = levels.mean()
+            self.counting_noise = bool(
+                self.threshold is None
+                and self.margin is None
+                and mean > 5
+                and levels.var() < 2 * mean
+            )
             if self.threshold is None:
-                self.threshold = float(np.percentile(levels, [1, 99]).mean())
+                self.threshold = half_height(levels[:, 0])
             levels = np.hstack([levels, np.full_like(levels, self.threshold)])
         ranked = np.sort(levels, axis=1)
         lead, leader = ranked[:, -1] - ranked[:, -2], levels.argmax(axis=1)
@@ -107,7 +119,12 @@ class Sampling:
         ]
         weakest, height = min(typical, default=(1, 1))
         if self.margin is None:
-            margin = float(min(2 * math.sqrt(abs(height) or weakest), weakest / 2))
+            margin = float(
+                min(
+                    2 * math.sqrt(abs(height) or weakest),
+                    weakest / (3 if self.signals.single else 2),
+                )
+            )
             self.margin = float(round(margin)) if margin >= 1 else margin
 
     def __call__(self, work: tuple[range, int]) -> tuple[Jobs, Floats]:
@@ -161,15 +178,23 @@ class Sampling:
         regime, dominant, reason, episodes = "pulsing", None, "", np.empty((0, 3))
         try:
             self._choose_levels()
-            stalled, episodes = self._sample()
-            if stalled:
-                regime, dominant, reason = self._stalled(stalled)
+            if self.counting_noise and self.ode.regime == "steady":
+                regime, reason = (
+                    "steady",
+                    "The ODE is steady, and the SSA adds only counting noise.",
+                )
+            else:
+                stalled, episodes = self._sample()
+                if stalled:
+                    regime, dominant, reason = self._stalled(stalled)
+                elif self.ode.regime == "steady":
+                    reason = "The ODE is steady, so it is noise that makes these pulses."
         except _RunFailedError as error:
             regime, reason = "failed", str(error)
         episodes[:, 2] /= np.append(self.scales, 1)[episodes[:, 0].astype(int)]
         return PhasesReport(
             regime=regime,
-            dominant=dominant,
+            dominant=None if self.signals.single else dominant,
             reason=reason,
             margin=self.margin,
             threshold=None if self.threshold is None else self.threshold / float(self.scales[0]),
