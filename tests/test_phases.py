@@ -141,6 +141,16 @@ def test_driven_and_reset_cycles():
     )
 
 
+@pytest.mark.parametrize("order", [2, 3, 4])
+@pytest.mark.parametrize("speed", [1, 1000])
+def test_an_algebraic_tail_beside_a_conserved_total_is_steady(order, speed):
+    text = f"{order} A -> 0 @ 1\nX + Y <-> C @ 3*k, 0.7*k\nC -> X + Y; k*C*A"
+    circuit = cl.Circuit.parse(text, parameters={"k": speed}, initial={"A": 1, "X": 1, "Y": 1})
+    report = cl.Phases(species=["X", "A"]).analyze(circuit)
+    assert report.regime == "steady"
+    assert report.level["X"] == pytest.approx(np.roots([3, 0.7, -0.7]).max(), rel=1e-3)
+
+
 def test_runaways():
     assert cl.Phases().analyze(parse("0 -> X @ 1")).regime == "undecided"
     report = cl.Phases().analyze(parse("X -> 2 X @ 1", initial={"X": 1}))

@@ -5,10 +5,12 @@
  * Distances are relative to the cycle's own size: a dying spiral loses the same share every
  * turn and so never passes, however small it gets.
  */
+#include <float.h>
 #include <stdlib.h>
 
 #include "interval.h"
 #include "ode.h"
+#include "rodas.h"
 
 #define LONGEST_LAG 64 /* marks in one period */
 #define RING (2 * LONGEST_LAG + 1)
@@ -26,6 +28,7 @@ struct Cycle {
     double trough, peak, low;
     int64_t count, patience, last_mark_step;
     double anchor_time, anchor_settings;
+    double drift, drift_time;
     int64_t quiet_steps, anchor_clock_stops;
     Mark marks[RING];
     Measure *measure;
@@ -81,7 +84,7 @@ void cycle_start(Ode *ode, int lane)
     ode->rtol[lane] = loose_rtol(ode);
     cycle->measuring = 0;
     cycle->patience = 1000;
-    cycle->anchor_time = 0;
+    cycle->anchor_time = cycle->drift = cycle->drift_time = 0;
     cycle->anchor_settings = sum_of_settings(ode, lane);
     for (int i = 0; i < ode->watch.inputs.rows; i++) cycle->inputs[i] = (Changes){-1, -1, 0};
     cycle->quiet_steps = cycle->anchor_clock_stops = 0;
@@ -254,12 +257,25 @@ static void trace(Ode *ode, int lane, const Quartic *curve, double from, double 
     }
 }
 
+/* How far rounding may have moved a conserved total by now, as a share of it. A tail that dies
+ * like 1 / time would otherwise be followed until that drift passes for movement. */
+static double rounding_drift(const Ode *ode, int lane, double time)
+{
+    Lane inverse_pivots = ode_lane(ode, ode->matrix, lane);
+    double fastest = 0;
+    for (int i = 0; i < ode->network.states; i++)
+        fastest = larger(fastest, fabs(1 / REG(inverse_pivots, i) - 1 / (RODAS_GAMMA * ode->step[lane])));
+    return smaller(DBL_EPSILON * fastest * time, 1e-3);
+}
+
 static int is_at_rest(Ode *ode, int lane, double time)
 {
     OdeLane *run = ode->lane + lane;
     Cycle *cycle = run->cycle;
     const Table relevant = ode->watch.relevant;
     Lane state = ode_lane(ode, ode->state, lane), next = ode_lane(ode, ode->next_state, lane);
+    Lane peaks = ode_lane(ode, ode->peaks, lane);
+    if (time > 2 * cycle->drift_time) cycle->drift = rounding_drift(ode, lane, cycle->drift_time = time);
     const double settings = sum_of_settings(ode, lane);
     int moved = settings_differ(ode, settings, cycle->anchor_settings);
     for (int i = 0; i < relevant.rows; i++) {
@@ -267,7 +283,7 @@ static int is_at_rest(Ode *ode, int lane, double time)
         double value = REG(state, relevant.at[i]);
         extent->low = smaller(extent->low, value);
         extent->high = larger(extent->high, value);
-        moved |= fabs(REG(next, relevant.at[i]) - extent->value) > noise(ode, lane, value);
+        moved |= fabs(REG(next, relevant.at[i]) - extent->value) > noise(ode, lane, value) + cycle->drift * REG(peaks, relevant.at[i]);
     }
     if (moved) {
         for (int i = 0; i < relevant.rows; i++) cycle->now[i].value = REG(next, relevant.at[i]);

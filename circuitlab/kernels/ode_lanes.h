@@ -145,7 +145,9 @@ static void measure_error(Ode *ode, const vec *diagonal, vec *flaw)
     }
     EACH(u) error[u] = splat(0);
     for (int i = 0; i < n; i++) EACH(u) {
-        vec next = ((pack *)ode->next_state)[i][u] = ((pack *)ode->registers)[1 + i][u] + estimate[i][u];
+        vec next = ((pack *)ode->registers)[1 + i][u] + estimate[i][u];
+        /* A decay would stick at subnormal numbers, which are very slow. */
+        ((pack *)ode->next_state)[i][u] = pick(less(magnitude(next), splat(0x1p-1022)), splat(0), next);
         vec size = maximum(magnitude(y[i][u]), magnitude(next));
         if (slack > 1) {
             error[u] = maximum(error[u], magnitude(lasting[i][u]) / (atol[u] + rtol[u] * size));

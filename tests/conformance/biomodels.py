@@ -23,8 +23,12 @@ def their_course(path, names, end, points=601):
     return np.array(model.simulate(0, end, points, [f"[{name}]" for name in names])).T
 
 
+def sbml_species(circuit):
+    return [s.name for s in circuit.species if s.name.isascii() and (s.compartment or not s.rate)]
+
+
 def disagreement(circuit, path, end):
-    names = [s.name for s in circuit.species if s.name.isascii() and (s.compartment or not s.rate)]
+    names = sbml_species(circuit)
     run, theirs = cl.simulate(circuit, end, points=601), their_course(path, names, end)
     ours = np.array([run.concentration(name) for name in names])
     return (np.abs(ours - theirs).max(axis=1) / (np.abs(theirs).max(axis=1) + 1e-20)).max()
@@ -38,6 +42,17 @@ def recurrence(circuit, path, period):
     return (np.abs(course[:, -1] - course[:, 0])[cycling] / swings[cycling]).max()
 
 
+def is_confirmed(circuit, path, report):
+    if report.regime == "oscillating":
+        return recurrence(circuit, path, report.period) < 1e-3
+    if report.regime == "steady":
+        course = their_course(path, sbml_species(circuit), 1e5)[:, -100:]
+        return np.ptp(course, axis=1).max() < 1e-4 * course.max()
+    # Only a model that sits on a bifurcation may be left undecided.
+    states = cl.SteadyStates().analyze(circuit).states
+    return report.regime == "undecided" and any(abs(s.eigenvalues[0].real) < 1e-9 for s in states)
+
+
 def check_model(path, in_scope, exported):
     try:
         circuit = cl.load(path)
@@ -48,9 +63,8 @@ def check_model(path, in_scope, exported):
     end = 3 * report.period if cycles else 3000 if circuit.events else 100
     cl.save(circuit, exported)
     worst = max(disagreement(circuit, source, end) for source in (path, exported))
-    repeats = not cycles or recurrence(circuit, path, report.period) < 1e-3
     return (
-        worst < 1e-4 and repeats and report.regime != "failed",
+        worst < 1e-4 and is_confirmed(circuit, path, report),
         f"{report.regime}, period {report.period:.6g}, off by {worst:.0e}",
     )
 
