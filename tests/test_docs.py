@@ -20,16 +20,18 @@ def slurm_stand_in(monkeypatch):
     """The cluster example runs on local threads, since there is no SLURM here."""
     from distributed import LocalCluster
 
+    class Cluster(LocalCluster):
+        def scale(self, n=0, jobs=None):
+            super().scale(n if jobs is None else 1)
+
     def cluster(**_):
-        local = LocalCluster(
+        return Cluster(
             n_workers=1,
             processes=False,
             protocol="tcp",
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
         )
-        local.scale = lambda jobs: None
-        return local
 
     monkeypatch.setitem(sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=cluster))
 

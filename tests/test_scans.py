@@ -146,7 +146,7 @@ def test_a_scan_resumes_after_a_fault(tmp_path, monkeypatch, fault):
 
     with monkeypatch.context() as patch, pytest.raises((KeyboardInterrupt, cl.CircuitLabError)):
         patch.setattr(os, "fsync", failing_sync)
-        resumable(tmp_path)
+        resumable(tmp_path, workers=2)
     chunks = sorted(tmp_path.glob("chunk-*"))
     chunks[3].write_bytes(chunks[3].read_bytes()[:100])
     analyze = FinalCount.analyze

@@ -243,27 +243,49 @@ static void list_lane_rows(Ode *ode, LaneRows *parts)
     memcpy(parts, all, sizeof all);
 }
 
-/* The last run of a batch is often by far the longest, and is faster without idle lanes. */
-static void continue_alone(Ode *ode)
+static OdeLoop loop_for(int width)
 {
-    int lane = __builtin_ctzll(ode->active);
+#ifdef __x86_64__
+    if (width == AVX512) return ode_loop_avx512;
+    if (width == AVX2) return ode_loop_avx2;
+#endif
+    return width == SCALAR ? ode_loop_scalar : ode_loop_portable;
+}
+
+int ode_lanes(int width) { return loop_for(width).lanes; }
+
+/* The last runs of a batch are often by far the longest, and are faster on narrower vectors. */
+static void narrow_if_idle(Ode *ode)
+{
+    if (ode->width == SCALAR) return;
+    const OdeLoop loop = loop_for(ode->width - 1);
+    if (__builtin_popcountll(ode->active) > loop.lanes || ode->jobs.count <= loop.lanes) return;
+    uint64_t kept = ode->active, active = 0;
+    while (__builtin_popcountll(kept) < loop.lanes) kept |= kept + 1;
+    int from[ODE_MAX_LANES];
+    for (int lane = 0; lane < loop.lanes; lane++, kept &= kept - 1) {
+        from[lane] = __builtin_ctzll(kept);
+        active |= (ode->active >> from[lane] & 1) << lane;
+        OdeLane idle = ode->lane[lane];
+        ode->lane[lane] = ode->lane[from[lane]];
+        ode->lane[from[lane]] = idle;
+    }
     LaneRows parts[LANE_ARRAYS];
     list_lane_rows(ode, parts);
-    for (int i = 0; i < LANE_ARRAYS; i++)
+    for (int i = 0; i < LANE_ARRAYS; i++) /* in place, since no value moves up */
         for (size_t row = 0; row < parts[i].rows; row++)
-            (*parts[i].array)[row] = REG(ode_lane(ode, *parts[i].array, lane), row);
-    OdeLane first = ode->lane[0];
-    ode->lane[0] = ode->lane[lane];
-    ode->lane[lane] = first;
-    ode->loop = ode_loop_scalar;
-    ode->active = 1;
+            for (int lane = 0; lane < loop.lanes; lane++)
+                (*parts[i].array)[row * loop.lanes + lane] = REG(ode_lane(ode, *parts[i].array, from[lane]), row);
+    ode->width--;
+    ode->loop = loop;
+    ode->active = active;
 }
 
 /* Attempts up to `rounds` steps in each lane. Returns the number of jobs left. */
 int64_t ode_advance(Ode *ode, int64_t rounds)
 {
     for (; rounds > 0 && ode->active; rounds--) {
-        if (ode->loop.lanes > 1 && ode->jobs.count > 1 && __builtin_popcountll(ode->active) == 1) continue_alone(ode);
+        if (ode->next_job == ode->jobs.count) narrow_if_idle(ode);
         ode->loop.attempt(ode);
         for (uint64_t lanes = ode->active; lanes; lanes &= lanes - 1) follow_attempt(ode, __builtin_ctzll(lanes));
     }
@@ -277,24 +299,13 @@ double ode_steps_under_way(const Ode *ode)
     return steps;
 }
 
-static OdeLoop loop_for(int width)
-{
-#ifdef __x86_64__
-    if (width == AVX512) return ode_loop_avx512;
-    if (width == AVX2) return ode_loop_avx2;
-#endif
-    return width == SCALAR ? ode_loop_scalar : ode_loop_portable;
-}
-
-int ode_lanes(int width) { return loop_for(width).lanes; }
-
 Ode *ode_create(const Network *network, const Equations *equations, const Jobs *jobs, const Accuracy *accuracy,
                 const Watch *watch, int width)
 {
     Ode *ode = (Ode *)allocate_aligned(sizeof(Ode) / sizeof(double) + 1);
     if (!ode) return NULL;
     *ode = (Ode){.network = *network, .equations = *equations, .jobs = *jobs, .accuracy = *accuracy,
-                 .watch = *watch, .loop = loop_for(width)};
+                 .watch = *watch, .width = width, .loop = loop_for(width)};
     LaneRows parts[LANE_ARRAYS];
     list_lane_rows(ode, parts);
     size_t lanes = (size_t)ode->loop.lanes, bounds = 5 * (size_t)network->registers;

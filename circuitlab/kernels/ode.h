@@ -69,6 +69,7 @@ struct Ode {
     Jobs jobs;
     Accuracy accuracy;
     Watch watch;
+    int width;
     OdeLoop loop;
     uint64_t active;
     int64_t next_job, finished;

@@ -57,7 +57,8 @@ def scan(
     store = None if checkpoint is None else Checkpoint(checkpoint, circuit, request)
     plan = store and store.stored_plan()
     if not plan:
-        plan = _make_plan(circuit, design, analyzer)
+        # Smaller chunks lose less work when a scan with a checkpoint is cut off.
+        plan = _make_plan(circuit, design, analyzer, max(2 * workers, 8 if store else 1))
         if store:
             store.begin(plan)
     design, analyzer = seeded(design, plan.seed), seeded(analyzer, plan.seed)
@@ -88,13 +89,13 @@ def _takes_batches(analyzer: Analyzer) -> bool:
     return "analyze_batch" in vars(next(owners, object)) and getattr(analyzer, "_batched", True)
 
 
-def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer) -> Plan:
+def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer, pieces: int) -> Plan:
     seed = resolve_seed(getattr(design, "seed", None))
     sets = seeded(design, seed).sets(circuit)
     rows = len(next(iter(sets.values())))
-    if _takes_batches(analyzer):
-        return Plan(seed, min(max(math.ceil(rows / 4), 32), 1024), sets)
-    return Plan(seed, min(max(rows // 64, 1), 256), sets)
+    if _takes_batches(analyzer):  # few and large, since each ends with idle lanes
+        return Plan(seed, min(max(math.ceil(rows / pieces), 32), 1024), sets)
+    return Plan(seed, min(max(rows // max(8 * pieces, 64), 1), 256), sets)
 
 
 @attrs.frozen
