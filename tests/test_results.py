@@ -80,7 +80,7 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
 def test_csv_and_pandas_hold_every_digit(hal, tmp_path):
     run = ssa(hal, 9, points=4, runs=2, volume=3)
     run.to_csv(tmp_path / "run.csv")
-    frame = pd.read_csv(tmp_path / "run.csv", dtype=object).map(float)
+    frame = pd.read_csv(tmp_path / "run.csv", dtype=object).map(float).astype({"run": int})
     pd.testing.assert_frame_equal(frame, run.to_pandas())
     np.testing.assert_array_equal(frame[frame["run"] == 1]["B"], run["B"][1])
     assert list(cl.scan(hal, cl.Grid(mu_B=[1]), Formula("2")).to_pandas().columns) == [
