@@ -97,7 +97,7 @@ def test_scan_on_two_workers_against_one(race):
         for n in (2, 1)
     )
     np.testing.assert_array_equal(two()["period"], one()["period"])
-    race(two, [one], unit="ms", rounds=3)
+    race(two, [one], unit="ms")
 
 
 def test_500_species_against_50(race):

@@ -14,27 +14,29 @@ def compare(flow: Dataflow, op: str, a: int, b: int, *, counted: bool, remainder
         op, a, b = op.replace(">", "<"), b, a
     do, sides = flow.apply, (flow.flows[a], flow.flows[b])
     if counted and set(sides) == {HELD, STATE}:
-        fixed = b if sides[0] else a
-        tie = do("mul", flow.literal(_ROUNDING), do("abs", fixed))
-        low, high = do("sub", fixed, tie), do("add", fixed, tie)
-        if op in ("<", "<="):
-            bound = low if (op == "<") == (fixed == b) else high
-            return do(_OPERATIONS[op], *((a, bound) if fixed == b else (bound, b)))
-        moving = a if fixed == b else b
-        equal = do("mul", do("le", low, moving), do("le", moving, high))
-    elif max(sides) != TIME or (0 in (a, b) and HELD in sides):
-        return do(_OPERATIONS[op], a, b)
-    elif op in ("==", "!="):
-        equal = _meet(flow, a, b)
-    elif remainder and flow.zero in (a, b):
-        apart = do("sub", flow.one, _meet(flow, a, b))
-        return (
-            do("mul", do("lt", a, b), apart)
-            if op == "<"
-            else do("max", do("le", a, b), _meet(flow, a, b))
-        )
-    else:
-        return do(_OPERATIONS[op], a, b)
+        return _compare_counted(flow, op, a, b)
+    # The bare time does reach any given double, so it needs no allowance.
+    computed_from_time = max(sides) == TIME and not (0 in (a, b) and HELD in sides)
+    if computed_from_time and op in ("==", "!="):
+        return _meet(flow, a, b) if op == "==" else do("sub", flow.one, _meet(flow, a, b))
+    plain = do(_OPERATIONS[op], a, b)
+    if computed_from_time and remainder and flow.zero in (a, b):
+        meet = _meet(flow, a, b)
+        return do("mul", plain, do("sub", flow.one, meet)) if op == "<" else do("max", plain, meet)
+    return plain
+
+
+def _compare_counted(flow: Dataflow, op: str, a: int, b: int) -> int:
+    """A count divided by the volume ties with a level that it misses only by rounding."""
+    do = flow.apply
+    moving, level = (a, b) if flow.flows[a] else (b, a)
+    tie = do("mul", flow.literal(_ROUNDING), do("abs", level))
+    low, high = do("sub", level, tie), do("add", level, tie)
+    if op == "<":
+        return do("lt", a, low) if moving == a else do("lt", high, b)
+    if op == "<=":
+        return do("le", a, high) if moving == a else do("le", low, b)
+    equal = do("mul", do("le", low, moving), do("le", moving, high))
     return equal if op == "==" else do("sub", flow.one, equal)
 
 

@@ -40,8 +40,8 @@ def scan(
 ) -> ScanTable:
     """Run an analyzer, by default Phases, on every parameter set of a design.
 
-    A set that fails gets its reason.
-    `budget` bounds the simulation of each set, in SSA firings; a solver step counts as 25.
+    A set that fails becomes a row with its reason. `budget` bounds the simulation of each set,
+    in SSA firings; a solver step counts as 25.
     """
     require_circuit(circuit)
     if not isinstance(design, Design):
@@ -94,7 +94,7 @@ def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer, pieces: int
     sets = seeded(design, seed).sets(circuit)
     rows = len(next(iter(sets.values())))
     if _takes_batches(analyzer):  # few and large, since each ends with idle lanes
-        return Plan(seed, min(max(math.ceil(rows / pieces), 32), 1024), sets)
+        return Plan(seed, min(max(math.ceil(rows / pieces), 32), 512), sets)
     return Plan(seed, min(max(rows // max(8 * pieces, 64), 1), 256), sets)
 
 

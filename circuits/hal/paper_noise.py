@@ -45,9 +45,7 @@ def histograms(report: Report) -> None:
     )
     found = {preset: noisy.analyze(HAL.with_preset(preset)) for preset in _PRINTED}
     picture = figure(8, 5.5)
-    for (preset, phases), row in zip(
-        found.items(), picture.subplots(2, 2), strict=True
-    ):
+    for (preset, phases), row in zip(found.items(), picture.subplots(2, 2), strict=True):
         hal = HAL.with_preset(preset)
         for name, ax in zip("AB", row, strict=True):
             scaled = phases.durations[name] * hal.value("delta_M")
