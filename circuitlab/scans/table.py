@@ -11,22 +11,21 @@ from numpy.typing import NDArray
 from ..arrays import Column, Floats
 from ..compiler.layout import freed
 from ..compiler.readout import start_values
-from ..display import Displayed, Sheet
+from ..display import Sheet
 from ..errors import CircuitLabError, unknown
-from ..files import PathLike
 from ..model.circuit import Circuit
+from ..simulation.result import Result
 from ..version import VERSION
 from .columns import Columns
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 _ROWS_SHOWN = 20
 
 
 @attrs.frozen(eq=False, repr=False)
-class ScanTable(Displayed):
+class ScanTable(Result):
     """One row for each parameter set. `table[name]` is the array of a metric or a parameter.
 
     If both have that name it is the metric, and the parameter is "parameter_" + name.
@@ -115,22 +114,6 @@ class ScanTable(Displayed):
         leaders = self["dominant"] if "dominant" in self.metrics else np.full(len(self), "")
         pairs = zip(self["regime"].tolist(), leaders.tolist(), strict=True)
         return [(regime, leader if regime == "steady" else "") for regime, leader in pairs]
-
-    def save(self, path: PathLike) -> None:
-        """Write a file that load_result reads. A name that ends in .csv or .tsv gives a table."""
-        from ..formats.results import save_result
-
-        save_result(self, path)
-
-    def to_csv(self, path: PathLike) -> None:
-        from ..formats.tables import write_table
-
-        write_table(path, self._columns())
-
-    def to_pandas(self) -> "pd.DataFrame":
-        from ..formats.tables import data_frame
-
-        return data_frame(self._columns())
 
     def __repr__(self) -> str:
         return (

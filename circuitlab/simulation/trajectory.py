@@ -9,24 +9,23 @@ from numpy.typing import ArrayLike
 from ..arrays import Column, Floats, Integers
 from ..compiler.layout import layout_of
 from ..compiler.readout import values_at
-from ..display import Displayed, Sheet, with_unit
+from ..display import Sheet, with_unit
 from ..errors import CircuitLabError, unknown
-from ..files import PathLike
 from ..model.circuit import Circuit
 from ..model.expression import PLACEMENTS, RESERVED, as_node, plain_spelling
 from ..model.printing import to_text
 from ..model.validation import kinds_of
 from ..model.values import as_names
 from ..version import VERSION
+from .result import Result
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 _ROWS_AT_ONCE = 2**16
 
 
-class Trajectory(Displayed):
+class Trajectory(Result):
     """`run["A"]` has the shape (points,), or (runs, points) for an ensemble.
 
     Any species, parameter, observable or named reaction can be asked for. The constructor
@@ -198,22 +197,6 @@ class Trajectory(Displayed):
             if self.firings is not None
             else "Concentration"
         )
-
-    def save(self, path: PathLike) -> None:
-        """Write a file that load_result reads. A name that ends in .csv or .tsv gives a table."""
-        from ..formats.results import save_result
-
-        save_result(self, path)
-
-    def to_csv(self, path: PathLike) -> None:
-        from ..formats.tables import write_table
-
-        write_table(path, self._columns())
-
-    def to_pandas(self) -> "pd.DataFrame":
-        from ..formats.tables import data_frame
-
-        return data_frame(self._columns())
 
     def __repr__(self) -> str:
         return f"<Trajectory {self.settings['method']}: {len(self.names)} × {self._shape}>"
