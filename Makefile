@@ -30,7 +30,7 @@ test: .venv/built .venv/extra-test
 lint: .venv/built .venv/extra-test .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint circuitlab/*.pyx circuitlab/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint circuitlab/*.pyx circuitlab/*.pxd
 	$(BIN)/mypy circuitlab circuits
 
 # A peer that does not install on this platform is reported as skipped.
