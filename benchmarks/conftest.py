@@ -34,6 +34,11 @@ def seconds(work):
     return time.perf_counter() - started
 
 
+def fastest(works):
+    """By the best of several turns, so that one disturbed timing cannot choose a slow setting."""
+    return min(works * 4, key=seconds) if len(works) > 1 else works[0]
+
+
 @pytest.fixture
 def race(benchmark, request):
     """The two sides take turns, so that a drift in the machine's speed hits both alike.
@@ -42,7 +47,7 @@ def race(benchmark, request):
     """
 
     def race(ours, others, *, unit, per=(1, 1), slowdown=False, note="", rounds=ROUNDS):
-        other = min(others, key=seconds) if len(others) > 1 else others[0]
+        other = fastest(others)
         memory, theirs = (peak_growth(ours), peak_growth(other)), []
         benchmark.pedantic(ours, setup=lambda: theirs.append(seconds(other)), rounds=rounds)
         scale = {"ns": 1e9, "µs": 1e6, "ms": 1e3}[unit.split()[0]]
