@@ -27,7 +27,7 @@ struct Cycle {
     int reference, rising, armed, measuring;
     double trough, peak, low;
     int64_t count, patience, last_mark_step;
-    double anchor_time, anchor_settings;
+    double settings, anchor_time, anchor_settings;
     double drift, drift_time;
     int64_t quiet_steps, anchor_clock_stops;
     Mark marks[RING];
@@ -67,13 +67,14 @@ static void follow(Ode *ode, int lane, int reference)
 /* Durations are far more accurate than single steps, so a run starts with these. */
 static double loose_rtol(const Ode *ode) { return smaller(100 * ode->accuracy.rtol, 1e-4); }
 
-/* One number that moves by about as much as any setting does, relative to its own size. */
-static double sum_of_settings(const Ode *ode, int lane)
+/* Called after a stop, since only events change a setting. They are kept as one number, which
+ * moves by about as much as any of them does, relative to its own size. */
+void cycle_note_settings(Ode *ode, int lane)
 {
     double sum = 0;
     for (int i = 0; i < ode->watch.settings.rows; i++)
         sum += log(3 + i) * asinh(1e9 * REG(ode_lane(ode, ode->registers, lane), ode->watch.settings.at[i]));
-    return sum;
+    ode->lane[lane].cycle->settings = sum;
 }
 
 static int settings_differ(const Ode *ode, double a, double b) { return fabs(a - b) > 100 * ode->accuracy.rtol; }
@@ -85,7 +86,7 @@ void cycle_start(Ode *ode, int lane)
     cycle->measuring = 0;
     cycle->patience = 1000;
     cycle->anchor_time = cycle->drift = cycle->drift_time = 0;
-    cycle->anchor_settings = sum_of_settings(ode, lane);
+    cycle->anchor_settings = cycle->settings;
     for (int i = 0; i < ode->watch.inputs.rows; i++) cycle->inputs[i] = (Changes){-1, -1, 0};
     cycle->quiet_steps = cycle->anchor_clock_stops = 0;
     for (int i = 0; i < ode->watch.relevant.rows; i++) {
@@ -215,7 +216,7 @@ static void set_mark(Ode *ode, int lane, double fraction, double reach)
         cycle->now[i].low = cycle->now[i].high = value;
     }
     double swing = cycle->peak - cycle->trough, time = ode->time[lane];
-    cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * ode->step[lane], swing, sum_of_settings(ode, lane)};
+    cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * ode->step[lane], swing, cycle->settings};
     cycle->last_mark_step = run->steps;
     if (cycle->count > 1) /* all that there is to say if it never converges */
         ode->watch.periods[run->job] = time + fraction * ode->step[lane] - cycle->marks[(cycle->count - 2) % RING].time;
@@ -276,8 +277,7 @@ static int is_at_rest(Ode *ode, int lane, double time)
     Lane state = ode_lane(ode, ode->state, lane), next = ode_lane(ode, ode->next_state, lane);
     Lane peaks = ode_lane(ode, ode->peaks, lane);
     if (time > 2 * cycle->drift_time) cycle->drift = rounding_drift(ode, lane, cycle->drift_time = time);
-    const double settings = sum_of_settings(ode, lane);
-    int moved = settings_differ(ode, settings, cycle->anchor_settings);
+    int moved = settings_differ(ode, cycle->settings, cycle->anchor_settings);
     for (int i = 0; i < relevant.rows; i++) {
         Extent *extent = cycle->now + i;
         double value = REG(state, relevant.at[i]);
@@ -288,7 +288,7 @@ static int is_at_rest(Ode *ode, int lane, double time)
     if (moved) {
         for (int i = 0; i < relevant.rows; i++) cycle->now[i].value = REG(next, relevant.at[i]);
         cycle->anchor_time = time;
-        cycle->anchor_settings = settings;
+        cycle->anchor_settings = cycle->settings;
         cycle->anchor_clock_stops = run->clock_stops;
         cycle->quiet_steps = 0;
         return 0;

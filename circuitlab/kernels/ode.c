@@ -80,6 +80,7 @@ static int settle(Ode *ode, int lane, int *culprit)
         record_before(ode, lane, run->barrier, 0); /* too near to step to */
         REG(reg, 0) = run->barrier;
     }
+    if (run->cycle) cycle_note_settings(ode, lane);
     update_atol(ode, lane);
     return choose_first_step(ode, lane, culprit);
 }

@@ -119,6 +119,7 @@ Cycle *cycle_create(const Ode *);
 void cycle_destroy(Cycle *);
 void cycle_start(Ode *, int lane);
 void cycle_note_stop(Ode *, int lane);
+void cycle_note_settings(Ode *, int lane);
 int cycle_observe(Ode *, int lane, double reach);
 Measure *measure_create(const Ode *);
 void measure_start(Ode *, Measure *, double start, double period);
