@@ -41,8 +41,8 @@ class Reading:
 
     def complete(self) -> dict[str, Floats]:
         """The columns of numbers, of which there must be some, and without gaps."""
-        for error in () if self.columns else self.wordy.values():
-            raise error
+        if self.wordy and not self.columns:
+            raise next(iter(self.wordy.values()))
         for name, values in self.columns.items():
             for row in np.flatnonzero(np.isnan(values)):
                 raise CircuitLabError(
