@@ -1,5 +1,7 @@
 """Circuits and checks that several test files use."""
 
+from pathlib import Path
+
 import attrs
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ from scipy import stats
 
 import circuitlab as cl
 
+TESTS = Path(__file__).parent
+ROOT, STORED = TESTS.parent, TESTS / "stored"
 parse = cl.Circuit.parse
 GOODWIN = parse(
     "0 -> M; 10 / (1 + (R / 20)^n)\nM -> M + P @ 0.5\nP -> P + R @ 0.5\nM -> 0 @ d\nP -> 0 @ d\nR -> 0 @ d",

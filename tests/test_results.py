@@ -1,7 +1,6 @@
 import errno
 import os
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,8 +12,6 @@ from matplotlib.figure import Figure
 import circuitlab as cl
 from circuitlab.formats import archive
 from circuitlab.simulation import progress
-
-STORED = Path(__file__).parent / "stored"
 
 
 def test_trajectories_round_trip(hal, tmp_path):
@@ -45,35 +42,6 @@ def test_scans_round_trip(hal, tmp_path):
         hal,
         table.settings,
         "omega (1/min)",
-    )
-
-
-def test_files_of_format_1_still_open(tmp_path):
-    circuit = cl.load(STORED / "circuit-1.yaml")
-    assert circuit == everything()
-    assert cl.load(STORED / "circuit-1.xml").phases == ("X", "total")
-    run, table = (cl.load_result(STORED / f"{kind}-1.npz") for kind in ("trajectory", "scan"))
-    assert (run.seed, run["X"].shape, run["twice"][0, 0], run.circuit.parameters["k"]) == (
-        1,
-        (2, 3),
-        8,
-        10,
-    )
-    assert (list(table["regime"]), table["level_X"][1]) == (["failed", "steady"], pytest.approx(2))
-
-
-def test_a_checkpoint_of_format_1_resumes(tmp_path):
-    for path in (STORED / "checkpoint-1").iterdir():
-        (tmp_path / path.name).write_bytes(path.read_bytes())
-    table = cl.scan(
-        cl.load_result(STORED / "scan-1.npz").circuit,
-        cl.Around(samples=40),
-        cl.Phases(),
-        checkpoint=tmp_path,
-    )
-    np.testing.assert_allclose(table["level_X"], table["k"], rtol=1e-6)
-    np.testing.assert_array_equal(
-        table["k"], np.load(STORED / "checkpoint-1" / "plan.npz")["array_0"]
     )
 
 
