@@ -2,9 +2,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-SOURCES := pyproject.toml setup.py $(wildcard circuitlab/*.pyx circuitlab/*.pxd circuitlab/kernels/*)
+# A process for each core, so numpy needs no threads of its own.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist worksteal
+CYTHON := $(wildcard circuitlab/*.pyx circuitlab/*/*.pyx circuitlab/*.pxd)
+SOURCES := pyproject.toml setup.py $(CYTHON) $(wildcard circuitlab/kernels/*/*.[ch])
 
-.PHONY: build demo test lint bench clean
+.PHONY: build demo test test-slow lint bench clean
 
 build: .venv/built
 
@@ -25,12 +28,16 @@ demo: .venv/built
 	$(BIN)/python docs/demo.py demo.png
 
 test: .venv/built .venv/extra-test
-	$(BIN)/python -m pytest
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/built .venv/extra-test
+	$(PYTEST) -m slow
 
 lint: .venv/built .venv/extra-test .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" $(BIN)/cython-lint circuitlab/*.pyx circuitlab/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint $(CYTHON)
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy circuitlab circuits
 
 # A peer that does not install on this platform is reported as skipped.
@@ -39,4 +46,4 @@ bench: .venv/built
 	$(BIN)/python -m pytest benchmarks -rs --benchmark-quiet
 
 clean:
-	rm -rf .venv build dist *.egg-info circuitlab/*.so
+	rm -rf .venv build dist *.egg-info circuitlab/*.so circuitlab/*/*.so

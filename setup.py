@@ -15,17 +15,19 @@ DEBUG = os.environ.get("CIRCUITLAB_DEBUG") == "1"
 CHECKS = ["-fsanitize=undefined", "-fno-sanitize-recover=all"] if DEBUG else []
 # Fused multiply-adds would make a run's bits depend on the vector width.
 FLAGS = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0", *CHECKS]
-WIDTHS = ["scalar", "portable", "avx2", "avx512"]
-LANES = ["interval", "clock", "events", *(f"width_{width}" for width in WIDTHS)]
 
 
-def kernel(name, sources):
+def sources(*folders):
+    return sorted(path for folder in folders for path in (KERNELS / folder).glob("*.c"))
+
+
+def kernel(name, files, lane_loop=""):
     return Extension(
-        f"circuitlab._{name}",
-        [f"circuitlab/_{name}.pyx", *(f"{KERNELS}/{stem}.c" for stem in ["program", *sources])],
+        f"circuitlab.{name}",
+        [f"circuitlab/{name.replace('.', '/')}.pyx", *map(str, files)],
         include_dirs=["circuitlab"],
-        depends=sorted(map(str, KERNELS.glob("*.h"))),
-        define_macros=[("LANE_LOOP", f'"{name}_lanes.h"')],
+        depends=sorted(map(str, KERNELS.rglob("*.h"))),
+        define_macros=[("LANE_LOOP", f'"kernels/{lane_loop}"')],
         extra_compile_args=FLAGS,
         extra_link_args=CHECKS,
         libraries=["m"],
@@ -44,9 +46,9 @@ setup(
     cmdclass={"build_ext": BuildInTurn},
     ext_modules=cythonize(
         [
-            kernel("program", []),
-            kernel("ssa", ["ssa", "ssa_tree", *LANES]),
-            kernel("ode", ["ode", "dense", "forcing", "cycle", "measure", *LANES]),
+            kernel("compiler._program", [KERNELS / "common/program.c"]),
+            kernel("_ssa", sources("common", "ssa", "watch"), "ssa/lanes.h"),
+            kernel("_ode", sources("common", "ode", "watch"), "ode/rodas_lanes.h"),
         ],
         build_dir="build/debug" if DEBUG else "build/cython",
         compiler_directives={"language_level": 3, "boundscheck": DEBUG, "wraparound": False},

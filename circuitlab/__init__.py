@@ -7,10 +7,11 @@ from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from .errors import CircuitLabError
-from .version import VERSION as _VERSION
+from .base.errors import CircuitLabError
+from .base.version import VERSION as _VERSION
 
-if not all(_find_spec(f"{__name__}.{kernel}") for kernel in ("_ode", "_program", "_ssa")):
+_KERNELS = ("_ode", "_ssa", "compiler._program")
+if not all(_find_spec(f"{__name__}.{kernel}") for kernel in _KERNELS):
     raise ImportError(
         "circuitlab's kernels are not built for this Python. In the checkout, run "
         "'pip install -e .' or 'make'. If circuitlab is installed already, leave the checkout's "
@@ -20,24 +21,24 @@ if not all(_find_spec(f"{__name__}.{kernel}") for kernel in ("_ode", "_program",
 __version__ = _VERSION
 
 _HOMES = {
-    ".analysis": ("Analyzer", "Report"),
     ".analyzers.bifurcations": ("Bifurcations",),
     ".analyzers.phases": ("Phases",),
     ".analyzers.robustness": ("Robustness", "compare"),
     ".analyzers.sensitivity": ("Sensitivity",),
     ".analyzers.steady_states": ("SteadyStates",),
     ".analyzers.theory": ("Theory",),
-    ".analyzers.tuning": ("tune",),
-    ".formats.circuits": ("load", "save"),
-    ".formats.results": ("load_result",),
-    ".formats.traces": ("load_trace",),
-    ".model.circuit": ("Circuit",),
-    ".model.composition": ("combine",),
+    ".circuit": ("Circuit", "combine"),
+    ".design.tuning": ("tune",),
+    ".formats.circuits": ("save",),
     ".model.elements": ("Event", "Reaction", "Species"),
     ".model.inputs": ("Pulse", "PulseTrain", "Step"),
-    ".plots.style": ("species_colors",),
-    ".plugin": ("Plugin", "Prediction", "ReducedModel"),
+    ".model.labels": ("species_colors",),
+    ".plugins.analysis": ("Analyzer", "Report"),
+    ".plugins.loading": ("load",),
+    ".plugins.plugin": ("Plugin", "Prediction", "ReducedModel"),
+    ".recordings.traces": ("load_trace",),
     ".scans.designs": ("Around", "Grid", "Ranges", "Table"),
+    ".scans.loading": ("load_result",),
     ".scans.runner": ("scan",),
     ".scans.table": ("ScanTable",),
     ".simulation.simulate": ("simulate",),
@@ -46,24 +47,24 @@ _HOMES = {
 
 if _TYPE_CHECKING:
     from . import parts
-    from .analysis import Analyzer, Report
     from .analyzers.bifurcations import Bifurcations
     from .analyzers.phases import Phases
     from .analyzers.robustness import Robustness, compare
     from .analyzers.sensitivity import Sensitivity
     from .analyzers.steady_states import SteadyStates
     from .analyzers.theory import Theory
-    from .analyzers.tuning import tune
-    from .formats.circuits import load, save
-    from .formats.results import load_result
-    from .formats.traces import load_trace
-    from .model.circuit import Circuit
-    from .model.composition import combine
+    from .circuit import Circuit, combine
+    from .design.tuning import tune
+    from .formats.circuits import save
     from .model.elements import Event, Reaction, Species
     from .model.inputs import Pulse, PulseTrain, Step
-    from .plots.style import species_colors
-    from .plugin import Plugin, Prediction, ReducedModel
+    from .model.labels import species_colors
+    from .plugins.analysis import Analyzer, Report
+    from .plugins.loading import load
+    from .plugins.plugin import Plugin, Prediction, ReducedModel
+    from .recordings.traces import load_trace
     from .scans.designs import Around, Grid, Ranges, Table
+    from .scans.loading import load_result
     from .scans.runner import scan
     from .scans.table import ScanTable
     from .simulation.simulate import simulate

@@ -2,9 +2,10 @@
 # Whoever fills one must keep the arrays alive for as long as it is in use.
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 
-cdef extern from "kernels/network.h" nogil:
+cdef extern from "kernels/common/network.h" nogil:
     ctypedef struct Table:
         const int32_t *at  # C-contiguous; NULL if there are no rows
         int32_t rows
@@ -37,6 +38,14 @@ cdef extern from "kernels/network.h" nogil:
 
     void run_program(Table program, Lane lane)
     int width_supported(int width)
+
+
+cdef extern from "kernels/watch/watch.h" nogil:
+    ctypedef struct Watch:
+        Table tables[4]
+        const double *settings
+        double *findings
+        int64_t settings_each, findings_each
 
 
 cdef inline Table table(const int32_t[:, ::1] rows):
@@ -88,3 +97,16 @@ cdef inline Jobs lend_jobs(source):
     jobs.culprit = integers(source.culprit)
     jobs.steps = integers(source.steps)
     return jobs
+
+
+cdef inline Watch lend_watch(source):
+    cdef Watch watch
+    memset(&watch, 0, sizeof(watch))
+    if source is not None:
+        for i, rows in zip(range(4), source.tables):
+            watch.tables[i] = table(rows)
+        watch.settings = doubles(source.settings)
+        watch.findings = doubles(source.findings)
+        watch.settings_each = source.settings.shape[1]
+        watch.findings_each = source.findings.shape[1]
+    return watch

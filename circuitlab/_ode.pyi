@@ -1,5 +1,5 @@
 from .compiler.deterministic import Equations
-from .simulation.jobs import Accuracy, Jobs, Watch
+from .kernels.jobs import Accuracy, Jobs, Watch
 
 class Kernel:
     def __init__(

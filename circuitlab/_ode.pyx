@@ -1,10 +1,12 @@
-"""The Rodas5P solver. The loops are in kernels/ode*."""
+"""Deterministic runs: joins a stepper from kernels/ode/ to a watcher from kernels/watch/."""
 from libc.stdint cimport int32_t, int64_t
 
-from ._network cimport Jobs, Network, Table, doubles, lend_jobs, lend_network, table
+from ._network cimport (
+    Jobs, Network, Table, Watch, lend_jobs, lend_network, lend_watch, table
+)
 
 
-cdef extern from "kernels/ode.h" nogil:
+cdef extern from "kernels/ode/ode.h" nogil:
     ctypedef struct Equations:
         Table rates, slopes, jacobian, order, lower, upper, lower_starts, upper_starts
         Table probe, state_switches, forcing, forced
@@ -13,23 +15,38 @@ cdef extern from "kernels/ode.h" nogil:
     ctypedef struct Accuracy:
         double rtol, max_step, atol, slack, fixed_step
 
-    ctypedef struct Watch:
-        Table relevant, settings, inputs
-        int32_t dominance
-        double threshold
-        double *periods
-        double *measures
+    ctypedef struct Stepper:
+        pass
+
+    ctypedef struct Watcher:
+        pass
 
     ctypedef struct Ode:
         pass
 
     Ode *ode_create(
-        const Network *, const Equations *, const Jobs *, const Accuracy *, const Watch *, int
+        const Network *, const Equations *, const Jobs *, const Accuracy *,
+        const Stepper *, const Watcher *, const Watch *, int
     )
     void ode_destroy(Ode *)
-    int ode_lanes(int width)
+    int ode_lanes(const Stepper *, int width)
     int64_t ode_advance(Ode *, int64_t rounds)
     double ode_steps_under_way(const Ode *)
+
+
+cdef extern from *:
+    """
+    extern const Stepper rodas;
+    extern const Watcher cycle_watcher;
+    """
+    const Stepper rodas
+    const Watcher cycle_watcher
+
+
+cdef const Watcher *watcher_named(name) except NULL:
+    if name == "cycle":
+        return &cycle_watcher
+    raise KeyError(name)
 
 
 cdef Equations lend_equations(source):
@@ -64,18 +81,14 @@ cdef class Kernel:
         cdef Accuracy limits = Accuracy(
             accuracy.rtol, accuracy.max_step, accuracy.atol, accuracy.slack, accuracy.fixed_step
         )
-        cdef Table empty = Table(NULL, 0)
-        cdef Watch watching = Watch(empty, empty, empty, 0, 0, NULL, NULL)
+        cdef Watch watching = lend_watch(watch)
+        cdef const Watcher *watcher = NULL
         if watch is not None:
-            watching.relevant = table(compiled.relevant)
-            watching.settings = table(compiled.settings)
-            watching.inputs = table(compiled.inputs)
-            watching.dominance = watch.dominance
-            watching.threshold = watch.threshold
-            watching.periods = doubles(watch.periods)
-            watching.measures = doubles(watch.measures)
+            watcher = watcher_named(watch.name)
         with nogil:
-            self.ode = ode_create(&network, &equations, &batch, &limits, &watching, width)
+            self.ode = ode_create(
+                &network, &equations, &batch, &limits, &rodas, watcher, &watching, width
+            )
         if self.ode == NULL:
             raise MemoryError
 
@@ -94,4 +107,4 @@ cdef class Kernel:
 
 
 def lanes(int width):
-    return ode_lanes(width)
+    return ode_lanes(&rodas, width)

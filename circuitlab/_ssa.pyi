@@ -1,9 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
 from .compiler.stochastic import Reactions
-from .simulation.jobs import Jobs
+from .kernels.jobs import Jobs, Watch
 
 class Kernel:
     def __init__(
@@ -12,11 +11,11 @@ class Kernel:
         jobs: Jobs,
         seeds: NDArray[np.uint64],
         width: int,
-        margin: float = 0,
-        episodes: Floats | None = None,
+        watch: Watch | None = None,
     ) -> None: ...
     def advance(self, rounds: int) -> int: ...
     def steps_under_way(self) -> float: ...
 
 def lanes(width: int) -> int: ...
 def logarithm(x: float) -> float: ...
+def supports(width: int) -> bool: ...

@@ -1,32 +1,44 @@
-"""Gillespie's direct method. The loops are in kernels/ssa*."""
+"""Stochastic runs: joins the direct method of kernels/ssa/ to a watcher from kernels/watch/."""
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from ._network cimport Jobs, Network, Table, doubles, lend_jobs, lend_network, table
+from ._network cimport (
+    Jobs, Network, Table, Watch, doubles, lend_jobs, lend_network, lend_watch, table, width_supported
+)
 
 
-cdef extern from "kernels/ssa.h" nogil:
+cdef extern from "kernels/ssa/ssa.h" nogil:
     ctypedef struct Reactions:
         Table propensities, guarded_rates, guarded_species, changes, change_starts
         const double *amounts
         int32_t use_tree
         Table dependents, dependent_starts, updates, update_starts
 
-    ctypedef struct Episodes:
-        int64_t quota
-        double margin
-        double *episodes
+    ctypedef struct JumpWatcher:
+        pass
 
     ctypedef struct Ssa:
         pass
 
     Ssa *ssa_create(
-        const Network *, const Reactions *, const Jobs *, const Episodes *, const uint64_t *, int
+        const Network *, const Reactions *, const Jobs *, const JumpWatcher *, const Watch *,
+        const uint64_t *, int
     )
     void ssa_destroy(Ssa *)
     int ssa_lanes(int width)
     int64_t ssa_advance(Ssa *, int64_t rounds)
     double ssa_steps_under_way(const Ssa *)
     double ssa_logarithm(double)
+
+
+cdef extern from *:
+    "extern const JumpWatcher episodes_watcher;"
+    const JumpWatcher episodes_watcher
+
+
+cdef const JumpWatcher *watcher_named(name) except NULL:
+    if name == "episodes":
+        return &episodes_watcher
+    raise KeyError(name)
 
 
 cdef Reactions lend_reactions(source):
@@ -51,19 +63,19 @@ cdef class Kernel:
     cdef Ssa *ssa
     cdef object lent
 
-    def __cinit__(
-        self, compiled, jobs, const uint64_t[:, ::1] seeds, int width, margin=0, episodes=None
-    ):
-        self.lent = (compiled, jobs, seeds, episodes)
+    def __cinit__(self, compiled, jobs, const uint64_t[:, ::1] seeds, int width, watch=None):
+        self.lent = (compiled, jobs, seeds, watch)
         cdef Network network = lend_network(compiled.network)
         cdef Reactions reactions = lend_reactions(compiled)
         cdef Jobs batch = lend_jobs(jobs)
-        cdef Episodes watch = Episodes(0, margin, NULL)
-        if episodes is not None:
-            watch.quota = episodes.shape[1]
-            watch.episodes = doubles(episodes)
+        cdef Watch watching = lend_watch(watch)
+        cdef const JumpWatcher *watcher = NULL
+        if watch is not None:
+            watcher = watcher_named(watch.name)
         with nogil:
-            self.ssa = ssa_create(&network, &reactions, &batch, &watch, &seeds[0, 0], width)
+            self.ssa = ssa_create(
+                &network, &reactions, &batch, watcher, &watching, &seeds[0, 0], width
+            )
         if self.ssa == NULL:
             raise MemoryError
 
@@ -88,3 +100,8 @@ def lanes(int width):
 def logarithm(double x):
     """The logarithm that turns uniform draws into waiting times."""
     return ssa_logarithm(x)
+
+
+def supports(int width):
+    """Whether this processor has the instructions of a vector width."""
+    return bool(width_supported(width))

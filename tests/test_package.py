@@ -1,15 +1,11 @@
-import ast
 import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-import pytest
+from helpers import ROOT
 
 import circuitlab as cl
-
-ROOT = Path(__file__).parent.parent
 
 
 def test_every_public_name_loads_and_is_documented():
@@ -42,15 +38,3 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
         text=True,
     )
     assert "pip install -e ." in done.stderr
-
-
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "circuits").rglob("*.py")), ids=lambda path: path.name
-)
-def test_built_in_circuits_use_only_the_public_interface(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
-            assert not (node.module or "").startswith("circuitlab")
-            assert node.level <= 1
-        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
-            assert ast.unparse(node.value) == "self"

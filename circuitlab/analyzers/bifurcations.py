@@ -9,17 +9,16 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis import Analyzer, Metric, Report, require_circuit
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.display import Sheet
+from ..base.errors import CircuitLabError, require_bounds, require_count, unknown
+from ..circuit import Circuit, freed, require_circuit, with_settings
 from ..compiler.deterministic import active_species
-from ..compiler.layout import freed
-from ..display import Sheet
-from ..errors import CircuitLabError, require_bounds, require_count, unknown
-from ..model.circuit import Circuit
+from ..dynamics.continuation import Curve, Point
+from ..dynamics.envelope import Envelope, trace_envelope
+from ..dynamics.equilibria import Balance, frozen_note, is_stable
+from ..plugins.analysis import Analyzer, Metric, Report
 from ..scans.designs import check_names
-from .continuation import Curve, Point
-from .envelope import Envelope, trace_envelope
-from .equilibria import Balance, frozen_note, is_stable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,8 +85,8 @@ class BifurcationsReport(Report):
 
     def plot(self, species: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """The diagram for one species: by default the first that defines the phases."""
+        from ..model.labels import parameter_label, species_colors
         from ..plots.stability import draw_diagram
-        from ..plots.style import parameter_label, species_colors
 
         known = list(self.envelope.peak)
         name = species or next(each for each in (*self._circuit.phases, *known) if each in known)
@@ -106,7 +105,7 @@ class BifurcationsReport(Report):
     def __repr__(self) -> str:
         return f"<BifurcationsReport along {self.parameter}: hopf {self.hopf}, folds {self.folds}>"
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         titles = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point"}
         rows = [(titles[special.kind], special.value, special.period) for special in self._specials]
         notes = [
@@ -180,7 +179,7 @@ class Bifurcations(Analyzer):
             (state, position)
             for position in curve.positions(_SEED_POSITIONS)
             for state in Balance(
-                curve.circuit._with_settings({self.parameter: curve.value(position)})
+                with_settings(curve.circuit, {self.parameter: curve.value(position)})
             ).solve(96)[0]
         ]
         if seeds:

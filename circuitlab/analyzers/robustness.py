@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from ..analysis import Analyzer, Metric, Report, require_circuit
-from ..arrays import Floats
-from ..display import Sheet, with_unit
-from ..errors import CircuitLabError
-from ..model.circuit import Circuit
+from ..base.arrays import Floats
+from ..base.display import Sheet, with_unit
+from ..base.errors import CircuitLabError
+from ..circuit import Circuit, require_circuit
 from ..model.values import as_names
+from ..plugins.analysis import Analyzer, Metric, Report
 from ..scans.designs import Around, varied_parameters
 from ..scans.runner import scan
 from ..scans.table import ScanTable
@@ -88,8 +88,8 @@ class RobustnessReport(Report):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Histograms of the durations, in scaled time if the circuit has a time scale."""
+        from ..model.labels import species_colors
         from ..plots.scans import draw_histograms
-        from ..plots.style import species_colors
 
         circuit = self.table.circuit
         phases = self._phases("scaled_duration_") or self._phases("duration_")
@@ -99,7 +99,7 @@ class RobustnessReport(Report):
     def __repr__(self) -> str:
         return f"<RobustnessReport: {self.shares['pulsing']:.1%} of {len(self.table):,} sets pulse>"
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         circuit, times = self.table.circuit, self._times()
         shares = ", ".join(
             f"{share:.1%} {regime}" for regime, share in self.shares.items() if share
@@ -177,8 +177,8 @@ class Comparison(Report):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each phase's spread about its own median, in scaled time where there is a scale."""
+        from ..model.labels import species_colors
         from ..plots.bars import draw_boxes
-        from ..plots.style import species_colors
 
         samples = []
         for name, report in self.reports.items():
@@ -193,7 +193,7 @@ class Comparison(Report):
                 )
         return draw_boxes(samples, "Duration / its median", ax)
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         columns: list[dict[str, object]] = []
         for report in self.reports.values():
             circuit, times = report.table.circuit, report._times()

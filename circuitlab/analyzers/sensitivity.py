@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from ..analysis import Analyzer, Metric, Report, require_circuit
-from ..arrays import Floats
-from ..display import Sheet
-from ..errors import CircuitLabError, require_choice, require_count, require_number, unknown
-from ..model.circuit import Circuit
+from ..base.arrays import Floats
+from ..base.display import Sheet
+from ..base.errors import CircuitLabError, require_choice, require_count, require_number, unknown
+from ..base.sampling import unit_samples
+from ..circuit import Circuit, require_circuit
 from ..model.values import as_names
-from ..scans.designs import Table, unit_samples, varied_parameters
+from ..plugins.analysis import Analyzer, Metric, Report
+from ..scans.designs import Table, varied_parameters
 from ..scans.runner import scan
 from ..scans.table import ScanTable
 from ..simulation.seeds import resolve_seed
@@ -55,8 +56,8 @@ class SensitivityReport(Report):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Bars of the elasticities or the total indices, the strongest parameter first."""
+        from ..model.labels import metric_colors
         from ..plots.bars import draw_bars
-        from ..plots.style import metric_colors
 
         kind = "elasticity" if self.elasticity else "total_order"
         shown = [m for m in self._shown if m.startswith("duration_")][:4]
@@ -76,7 +77,7 @@ class SensitivityReport(Report):
     def __repr__(self) -> str:
         return f"<SensitivityReport of {', '.join(self._shown)}>"
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         sheets = []
         for kind, title in _TITLES.items():
             if indices := getattr(self, kind):

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from ..analysis import Analyzer, Metric, Report, require_circuit
-from ..arrays import Column
-from ..display import Sheet, with_unit
-from ..errors import require_count
-from ..model.circuit import Circuit
-from .equilibria import Balance, frozen_note, is_stable
+from ..base.arrays import Column
+from ..base.display import Sheet, with_unit
+from ..base.errors import require_count
+from ..circuit import Circuit, require_circuit
+from ..dynamics.equilibria import Balance, frozen_note, is_stable
+from ..plugins.analysis import Analyzer, Metric, Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +68,7 @@ class SteadyStatesReport(Report):
             spectra, (with_unit("Real part", unit), with_unit("Imaginary part", unit)), ax
         )
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         def leading(state: SteadyState) -> str:
             value = next(iter(state.eigenvalues), None)
             return (

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from .. import registry
-from ..analysis import Analyzer, Metric, Report, require_circuit
-from ..display import Sheet
-from ..errors import CircuitLabError
-from ..model.circuit import Circuit
+from ..base.display import Sheet
+from ..base.errors import CircuitLabError
+from ..circuit import Circuit, require_circuit
+from ..compiler.cache import cached
 from ..model.validation import changing_parameters
-from ..plugin import Prediction, ReducedModel
+from ..plugins import registry
+from ..plugins.analysis import Analyzer, Metric, Report
+from ..plugins.plugin import Prediction, ReducedModel
 from .phases import Phases
-from .phases.report import phase_metrics
+from .phases.report import phase_metrics, time_scale_of
 from .steady_states import SteadyStates
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ class TheoryReport(Report):
     def __repr__(self) -> str:
         return f"<TheoryReport of {self._circuit.name!r}: {len(self.warnings)} warning(s)>"
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         def cell(values: Values, name: str) -> Metric:
             error = _errors(values, self.measured).get(name, math.nan)
             return (
@@ -163,7 +164,7 @@ class Theory(Analyzer):
 
     def _theory(self, circuit: Circuit) -> Callable[[Circuit], Prediction]:
         require_circuit(circuit)
-        theory = circuit._cached("theory", lambda: _find_theory(circuit))
+        theory = cached(circuit, "theory", lambda: _find_theory(circuit))
         if theory is None:
             raise CircuitLabError(
                 f"There is no theory for {circuit.name!r}: no installed plugin supplies one for "
@@ -175,7 +176,7 @@ class Theory(Analyzer):
         prediction = self._theory(circuit)(circuit)
         measured = Phases().analyze(circuit)
         reduced = {
-            name: _in_full_units(model, list(measured.duration), measured._scale)
+            name: _in_full_units(model, list(measured.duration), time_scale_of(circuit))
             for name, model in prediction.models.items()
         }
         warnings = list(prediction.warnings)

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..display import Sheet
-from ..errors import CircuitLabError
+from ..base.display import Sheet
+from ..base.errors import CircuitLabError
 from .options import circuit_options, json_option, open_circuit, output_options, settings_of
 from .output import Output, print_json, print_tables
 
 if TYPE_CHECKING:
-    from ..model.circuit import Circuit
+    from ..circuit import Circuit
 
 
 def _entry(kind: str, name: str) -> dict[str, Any]:
-    from .. import registry
+    from ..plugins import registry
 
     try:
         if kind == "circuit":
@@ -40,7 +40,7 @@ def _entry(kind: str, name: str) -> dict[str, Any]:
 @json_option
 def list_plugins(as_json: bool) -> None:
     """List the installed circuits and analyzers."""
-    from .. import registry
+    from ..plugins import registry
 
     found = {
         f"{kind}s": [_entry(kind, name) for name in registry.names(kind)]
@@ -96,7 +96,7 @@ def show(
     """Show a circuit, or a saved result (.npz). --plot draws it."""
     output = Output(out, plot, as_json)
     if source.lower().endswith(".npz"):
-        from ..formats.results import load_result
+        from ..scans.loading import load_result
 
         output.deliver(load_result(source))
         return

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from ..errors import CircuitLabError
-from ..version import VERSION
+from ..base.errors import CircuitLabError
+from ..base.version import VERSION
 from .inspecting import convert, list_plugins, show
 from .running import analyze, compare, reproduce, simulate, tune
 from .scanning import scan

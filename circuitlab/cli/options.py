@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..errors import CircuitLabError, unknown
+from ..base.errors import CircuitLabError, unknown
 
 if TYPE_CHECKING:
-    from ..model.circuit import Circuit
+    from ..circuit import Circuit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -91,9 +91,10 @@ def names(texts: Iterable[str]) -> list[str]:
 def open_circuit(
     source: str, preset: str | None, changes: Iterable[str], phases: str | None
 ) -> "Circuit":
-    from ..formats.circuits import load
+    from ..circuit import with_settings
+    from ..plugins.loading import load
 
-    circuit = load(source, preset)._with_settings(pairs(changes))
+    circuit = with_settings(load(source, preset), pairs(changes))
     return circuit if phases is None else circuit.evolve(phases=phases)
 
 
@@ -124,7 +125,7 @@ def settings_of(analyzer: type[Any]) -> Mapping[str, inspect.Parameter]:
 
 def make_analyzer(name: str, words: Sequence[str] = (), **shared: object) -> Any:
     """`words` are its settings, as --name VALUE or in order. It takes what it can of `shared`."""
-    from ..registry import find_analyzer
+    from ..plugins.registry import find_analyzer
 
     analyzer = find_analyzer(name)
     settings, queue, given = settings_of(analyzer), list(words), dict[str, str]()

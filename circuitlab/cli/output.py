@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import click
 
-from ..display import Sheet
-from ..errors import CircuitLabError
-from ..files import as_path, write_text
+from ..base.display import Sheet
+from ..base.errors import CircuitLabError
+from ..base.files import as_path, write_text
 
 
 def _jsonable(value: Any) -> Any:
@@ -50,7 +50,7 @@ def _as_data(result: Any) -> dict[str, Any]:
             "time": result.time,
             "values": values,
         }
-    return {"settings": result.settings, "seed": result.seed, "columns": result._columns()}
+    return {"settings": result.settings, "seed": result.seed, "columns": result.as_columns()}
 
 
 @attrs.frozen
@@ -77,7 +77,7 @@ class Output:
 
     def deliver(self, result: Any) -> None:
         """`result` is a Trajectory, a ScanTable, or anything with metrics()."""
-        from ..analysis import metrics_sheet
+        from ..plugins.analysis import metrics_sheet
 
         try:
             self._save(result)
@@ -123,7 +123,7 @@ class Output:
             stored.save(self.out)
         else:
             columns = (
-                stored._columns()
+                stored.as_columns()
                 if hasattr(stored, "save")
                 else {k: np.array([v]) for k, v in result.metrics().items()}
             )

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from ..display import Sheet
-from ..errors import CircuitLabError
+from ..base.display import Sheet
+from ..base.errors import CircuitLabError
 from . import options
 from .options import (
     circuit_options,
@@ -76,9 +76,9 @@ def analyze(
       circuitlab analyze hal bifurcations mu_B 1 1000
     """
     from ..analyzers.phases import Phases
-    from ..formats.results import load_result
     from ..formats.tables import TABLE_SUFFIXES
-    from ..formats.traces import load_trace
+    from ..recordings.traces import load_trace
+    from ..scans.loading import load_result
 
     output = Output(*map(given.pop, ("out", "plot", "as_json")))
     shared = {key: given.pop(key) for key in ("seed", "workers")}
@@ -140,7 +140,7 @@ def tune(source: str, goals: tuple[str, ...], target: tuple[str, ...], **given: 
     \b
       circuitlab tune hal duration_B=100 --vary omega
     """
-    from ..analyzers.tuning import tune
+    from ..design.tuning import tune
     from ..formats.circuits import save
 
     output = Output(None, given["plot"])
@@ -177,7 +177,7 @@ def tune(source: str, goals: tuple[str, ...], target: tuple[str, ...], **given: 
 @run_options
 def reproduce(name: str, out: str, **given: int | None) -> None:
     """Recompute the paper behind a circuit, and report where the two differ."""
-    from ..registry import find_plugin
+    from ..plugins.registry import find_plugin
 
     plugin = find_plugin(name)
     if plugin.reproduce is None:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import limits
-from ..errors import CircuitLabError, require_count
+from ..base import limits
+from ..base.errors import CircuitLabError, require_count
 from . import options
 from .output import Output
 from .running import PASS_ON

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Table
+from ..base.arrays import Floats, Table
 
-# The order is that of enum Operation in kernels/network.h.
+# The order is that of enum Operation in kernels/common/network.h.
 OPERATIONS = (
     *("add", "sub", "mul", "div", "neg", "pow", "select", "min", "max", "abs"),
     *("lt", "le", "eq", "ne", "floor", "ceil"),

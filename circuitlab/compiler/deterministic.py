@@ -1,13 +1,15 @@
-"""A circuit's differential equations and Jacobian as tables. kernels/ode.h describes each."""
+"""A circuit's differential equations and Jacobian as tables. kernels/ode/ode.h describes each."""
 
 from collections.abc import Iterable
 
 import attrs
 
-from ..arrays import Table
-from ..model.circuit import Circuit
+from ..base.arrays import Table
+from ..model.elements import flux_of, size_of
 from ..model.expression import as_node
+from ..model.model import Model
 from ..model.structure import net_changes
+from .cache import cached
 from .dataflow import STATE, TIME, Dataflow, table
 from .derivatives import gradients
 from .elimination import Pattern, eliminate
@@ -35,16 +37,16 @@ class Equations:
     inputs: Table
 
 
-def equations_of(circuit: Circuit, signals: tuple[str, ...] = ()) -> Equations:
-    return circuit._cached(("equations", signals), lambda: _compile(circuit, signals))
+def equations_of(circuit: Model, signals: tuple[str, ...] = ()) -> Equations:
+    return cached(circuit, ("equations", signals), lambda: _compile(circuit, signals))
 
 
-def _rate_terms(circuit: Circuit, lowering: Lowering) -> list[Term]:
+def _rate_terms(circuit: Model, lowering: Lowering) -> list[Term]:
     flow, terms = lowering.flow, []
     for reaction, changes in zip(circuit.reactions, net_changes(circuit), strict=True):
-        constant, factors = flow.factors(lowering.value(reaction._flux))
+        constant, factors = flow.factors(lowering.value(flux_of(reaction)))
         for i, change in changes.items():
-            size = lowering.value(circuit.species[i]._size or 1.0)
+            size = lowering.value(size_of(circuit.species[i]) or 1.0)
             scaled = flow.apply("div", flow.apply("mul", flow.literal(change), constant), size)
             terms.append((i, scaled, *flow.pair(factors)))
     for i, species in enumerate(circuit.species):
@@ -56,7 +58,7 @@ def _rate_terms(circuit: Circuit, lowering: Lowering) -> list[Term]:
     return terms
 
 
-def _compile(circuit: Circuit, names: tuple[str, ...]) -> Equations:
+def _compile(circuit: Model, names: tuple[str, ...]) -> Equations:
     layout = layout_of(circuit)
     lowering = layout.lower(circuit, holds=(TIME, STATE, TIME | STATE))
     flow = lowering.flow
@@ -146,7 +148,7 @@ def _influences(
     return seen
 
 
-def active_species(circuit: Circuit) -> tuple[str, ...]:
+def active_species(circuit: Model) -> tuple[str, ...]:
     """The species that change and that something reads: all but constants, sinks and counters."""
 
     def find() -> tuple[str, ...]:
@@ -162,4 +164,4 @@ def active_species(circuit: Circuit) -> tuple[str, ...]:
         active = tuple(name for i, name in names if i in changing and i in read)
         return active or tuple(name for i, name in names if i in changing)
 
-    return circuit._cached("active species", find)
+    return cached(circuit, "active species", find)

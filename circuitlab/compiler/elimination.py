@@ -6,13 +6,13 @@ from functools import cached_property
 
 import attrs
 
-from ..arrays import Table
+from ..base.arrays import Table
 from .dataflow import table
 
 
 @attrs.frozen(eq=False)
 class Pattern:
-    """kernels/ode.h describes the tables."""
+    """kernels/ode/ode.h describes the tables."""
 
     order: Table
     lower: Table

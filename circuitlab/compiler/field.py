@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._program import evaluate
-from ..arrays import Floats, Table
-from ..errors import CircuitLabError
-from ..model.circuit import Circuit
+from ..base.arrays import Floats, Table
+from ..base.errors import CircuitLabError
+from ..model.model import Model
+from ._program import evaluate
+from .cache import cached
 from .deterministic import equations_of
 from .layout import layout_of
 
@@ -17,7 +18,7 @@ Function = Callable[[float, Floats], Floats]
 class VectorField:
     """Every method takes rows in the circuit's layout, and gives a result for each."""
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Model) -> None:
         self._equations = equations = equations_of(circuit)
         self.size = len(circuit.species)
         # One more column takes the derivatives by time, which are not asked for here.
@@ -53,11 +54,11 @@ class VectorField:
         return cells.reshape(len(rows), self.size, self.size + 1)[:, :, :-1]
 
 
-def field_of(circuit: Circuit) -> VectorField:
-    return circuit._cached("field", lambda: VectorField(circuit))
+def field_of(circuit: Model) -> VectorField:
+    return cached(circuit, "field", lambda: VectorField(circuit))
 
 
-def callables(circuit: Circuit) -> tuple[Function, Function]:
+def callables(circuit: Model) -> tuple[Function, Function]:
     field, start = field_of(circuit), layout_of(circuit).checked_start(circuit)
 
     def row(time: float, state: Floats) -> Floats:

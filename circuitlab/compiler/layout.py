@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from .._program import evaluate
-from ..arrays import Floats
-from ..errors import CircuitLabError, quoted
-from ..model.circuit import Circuit
+from ..base.arrays import Floats
+from ..base.errors import CircuitLabError, quoted
+from ..model.elements import kinetics_of, size_of
 from ..model.expression import Node, parse, walk
+from ..model.model import Model
 from ..model.validation import expressions_of
+from ._program import evaluate
+from .cache import cached
 from .dataflow import Dataflow
 from .lowering import Lowering
 
@@ -28,14 +30,14 @@ class Evaluator:
         return evaluate(self.program, self.literals, self.outputs, rows)
 
 
-def layout_of(circuit: Circuit) -> "Layout":
-    return circuit._cached("layout", lambda: Layout(circuit))
+def layout_of(circuit: Model) -> "Layout":
+    return cached(circuit, "layout", lambda: Layout(circuit))
 
 
 class Layout:
     """Depends on a circuit's structure alone, and so serves for any numbers."""
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Model) -> None:
         targets = {name for event in circuit.events for name in event.assign}
         set_by_events = [name for name in circuit.parameters if name in targets]
         fixed = [
@@ -69,23 +71,25 @@ class Layout:
             ],
         )
         self._mass_action = [r for r in circuit.reactions if r.law is None]
-        self._compartments = sorted({s._size for s in circuit.species if s._size})
+        self._compartments = sorted(set(filter(None, map(size_of, circuit.species))))
         self._constants = Evaluator(
             lowering.flow,
-            map(lowering.value, [*(r._kinetics for r in self._mass_action), *self._compartments]),
+            map(
+                lowering.value, [*(kinetics_of(r) for r in self._mass_action), *self._compartments]
+            ),
         )
 
-    def lower_at_start(self, circuit: Circuit) -> Lowering:
+    def lower_at_start(self, circuit: Model) -> Lowering:
         """A graph whose inputs are the rows of `numbers`."""
         flow = Dataflow(0, 1 + len(self.free))
         return Lowering(circuit, flow, {name: i for i, name in enumerate(self.free, 1)})
 
-    def lower(self, circuit: Circuit, holds: Iterable[int] = ()) -> Lowering:
+    def lower(self, circuit: Model, holds: Iterable[int] = ()) -> Lowering:
         """A graph whose inputs are the rows of `start`."""
         flow = Dataflow(self.states, self.width, holds)
         return Lowering(circuit, flow, self.positions, self.captured)
 
-    def numbers(self, circuit: Circuit, settings: Settings | None = None) -> Floats:
+    def numbers(self, circuit: Model, settings: Settings | None = None) -> Floats:
         """Time 0 and the circuit's plain numbers: a row for each set of `settings`."""
         values = {**circuit.parameters, **circuit.initial}
         count = max(map(len, settings.values())) if settings else 1
@@ -94,10 +98,10 @@ class Layout:
             rows[:, 1 + self.free.index(name)] = column
         return rows
 
-    def start(self, circuit: Circuit, settings: Settings | None = None) -> Floats:
+    def start(self, circuit: Model, settings: Settings | None = None) -> Floats:
         return self._row(self.numbers(circuit, settings))
 
-    def problems(self, circuit: Circuit, settings: Settings | None = None) -> dict[int, str]:
+    def problems(self, circuit: Model, settings: Settings | None = None) -> dict[int, str]:
         """Why some sets cannot be run, by row."""
         numbers = self.numbers(circuit, settings)
         state, constants = self._row(numbers)[:, 1 : 1 + self.states], self._constants(numbers)
@@ -125,14 +129,7 @@ class Layout:
                 )
         return found
 
-    def checked_start(self, circuit: Circuit) -> Floats:
+    def checked_start(self, circuit: Model) -> Floats:
         for problem in self.problems(circuit).values():
             raise CircuitLabError(problem)
         return self.start(circuit)
-
-
-def freed(circuit: Circuit, names: Iterable[str]) -> Circuit:
-    """The circuit with plain numbers for these names, so that settings can vary them."""
-    values = {**circuit.parameters, **circuit.initial}
-    loose = [name for name in names if not isinstance(values.get(name), float)]
-    return circuit._with_settings(dict.fromkeys(loose, 1.0)) if loose else circuit

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from ..model.circuit import Circuit
 from ..model.expression import COMPARISONS, CONSTANTS, PLACEMENTS, Node, as_node
+from ..model.model import Model
 from ..model.validation import definitions_of
 from ..model.values import Value
+from .cache import cached
 from .comparisons import compare
 from .dataflow import TIME, Dataflow
 
@@ -22,7 +23,7 @@ class Lowering:
 
     def __init__(
         self,
-        circuit: Circuit,
+        circuit: Model,
         flow: Dataflow,
         given: Mapping[str, int],
         captured: Mapping[Node, int] | None = None,
@@ -31,7 +32,7 @@ class Lowering:
     ) -> None:
         self.flow, self.captured, self.counted = flow, captured, counted
         self.registers = {"time": 0, **given}
-        for name, node in circuit._cached("definitions", lambda: definitions_of(circuit)).items():
+        for name, node in cached(circuit, "definitions", lambda: definitions_of(circuit)).items():
             if name not in given:
                 self.registers[name] = self.lower(node)
 

@@ -1,12 +1,12 @@
-"""The tables that both kernels read. kernels/network.h describes each."""
+"""The tables that both kernels read. kernels/common/network.h describes each."""
 
 from collections.abc import Container, Sequence
 
 import attrs
 
-from ..arrays import Floats, Table
-from ..model.circuit import Circuit
+from ..base.arrays import Floats, Table
 from ..model.expression import parse
+from ..model.model import Model
 from .dataflow import TIME, Dataflow, table
 from .layout import Layout
 from .lowering import Lowering
@@ -38,7 +38,7 @@ class Events:
     assignments: list[list[tuple[int, int]]]
 
 
-def lower_events(circuit: Circuit, layout: Layout, lowering: Lowering) -> Events:
+def lower_events(circuit: Model, layout: Layout, lowering: Lowering) -> Events:
     return Events(
         [lowering.truth(parse(event.when)) for event in circuit.events],
         [
@@ -73,7 +73,7 @@ def _reading_time_twice(flow: Dataflow, registers: Sequence[int]) -> set[int]:
 
 
 def build_network(
-    circuit: Circuit,
+    circuit: Model,
     layout: Layout,
     flow: Dataflow,
     events: Events,

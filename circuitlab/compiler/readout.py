@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from ..arrays import Floats
-from ..errors import unknown
-from ..model.circuit import Circuit
+from ..base.arrays import Floats
+from ..base.errors import unknown
 from ..model.expression import names_in
+from ..model.model import Model
 from ..model.values import Value
+from .cache import cached
 from .layout import Evaluator, Settings, layout_of
 from .lowering import Lowering
 
@@ -20,19 +21,23 @@ def _evaluator(lowering: Lowering, expressions: Sequence[Value]) -> Evaluator:
 
 
 def start_values(
-    circuit: Circuit, expressions: Sequence[Value], settings: Settings | None = None
+    circuit: Model, expressions: Sequence[Value], settings: Settings | None = None
 ) -> Floats:
     """A row for each set of `settings`, and a column for each expression."""
     layout = layout_of(circuit)
-    evaluator = circuit._cached(
-        ("at start", *expressions), lambda: _evaluator(layout.lower_at_start(circuit), expressions)
+    evaluator = cached(
+        circuit,
+        ("at start", *expressions),
+        lambda: _evaluator(layout.lower_at_start(circuit), expressions),
     )
     return evaluator(layout.numbers(circuit, settings))
 
 
-def values_at(circuit: Circuit, expressions: Sequence[Value], rows: Floats) -> Floats:
+def values_at(circuit: Model, expressions: Sequence[Value], rows: Floats) -> Floats:
     """The same for rows in the circuit's layout."""
-    evaluator = circuit._cached(
-        ("at", *expressions), lambda: _evaluator(layout_of(circuit).lower(circuit), expressions)
+    evaluator = cached(
+        circuit,
+        ("at", *expressions),
+        lambda: _evaluator(layout_of(circuit).lower(circuit), expressions),
     )
     return evaluator(rows)

@@ -1,13 +1,14 @@
-"""A circuit's propensities and jumps as tables. kernels/ssa.h describes each."""
+"""A circuit's propensities and jumps as tables. kernels/ssa/ssa.h describes each."""
 
 import attrs
 import numpy as np
 
-from ..arrays import Floats, Table
-from ..errors import CircuitLabError, quoted
-from ..model.circuit import Circuit
-from ..model.elements import Reaction
+from ..base.arrays import Floats, Table
+from ..base.errors import CircuitLabError, quoted
+from ..model.elements import Reaction, changes_of, kinetics_of, size_of
+from ..model.model import Model
 from ..model.structure import net_changes
+from .cache import cached
 from .dataflow import TIME, Dataflow, starts, table
 from .layout import layout_of
 from .lowering import Lowering
@@ -34,19 +35,19 @@ class Reactions:
     update_starts: Table
 
 
-def molecules_per_unit(circuit: Circuit, volume: float) -> Floats:
+def molecules_per_unit(circuit: Model, volume: float) -> Floats:
     """What each species' value is multiplied by to give its count."""
-    sizes: Floats = start_values(circuit, [s._size or 1.0 for s in circuit.species])[0]
+    sizes: Floats = start_values(circuit, [size_of(s) or 1.0 for s in circuit.species])[0]
     return sizes * volume
 
 
 def reactions_of(
-    circuit: Circuit, volume: float, signals: tuple[str, ...] = (), threshold: float | None = None
+    circuit: Model, volume: float, signals: tuple[str, ...] = (), threshold: float | None = None
 ) -> Reactions:
     """Signals are in molecules. A `threshold` is one more signal, which stays where it is."""
     key = ("reactions", volume, signals)
     if threshold is None:
-        return circuit._cached(key, lambda: _compile(circuit, volume, signals, None))
+        return cached(circuit, key, lambda: _compile(circuit, volume, signals, None))
     return _compile(circuit, volume, signals, threshold)
 
 
@@ -54,27 +55,27 @@ def _refuse(culprit: str, cause: str) -> CircuitLabError:
     return CircuitLabError(f"The SSA cannot treat {culprit} exactly: {cause}. Use method='ode'.")
 
 
-def _check_discrete(circuit: Circuit) -> None:
+def _check_discrete(circuit: Model) -> None:
     for species in circuit.species:
         if species.rate is not None:
             raise _refuse(f"the variable {species.name!r}", "it has its own rate of change")
     for reaction in circuit.reactions:
         orders = reaction.reactants.values() if reaction.law is None else ()
-        if any(count % 1 for count in (*orders, *reaction._changes.values())):
+        if any(count % 1 for count in (*orders, *changes_of(reaction).values())):
             raise _refuse(f"the reaction {quoted(str(reaction))}", "its stoichiometry is not whole")
 
 
 class _Counting:
     """Lowers a circuit whose species registers hold numbers of molecules."""
 
-    def __init__(self, circuit: Circuit, volume: float) -> None:
+    def __init__(self, circuit: Model, volume: float) -> None:
         self.layout = layout = layout_of(circuit)
         sizes = layout.lower(circuit, holds=[TIME])
         self.flow = flow = sizes.flow
         self.volume = flow.literal(volume)
         self.constant = {species.name for species in circuit.species if species.constant}
         self.scales = {
-            i: flow.apply("mul", sizes.value(species._size or 1.0), self.volume)
+            i: flow.apply("mul", sizes.value(size_of(species) or 1.0), self.volume)
             for i, species in enumerate(circuit.species, 1)
         }
         counted = any(scale != flow.one for scale in self.scales.values())
@@ -94,7 +95,7 @@ class _Counting:
     def propensity(self, reaction: Reaction) -> tuple[int, list[int], bool]:
         """A constant, its factors, and whether their product may turn negative."""
         flow = self.flow
-        constant, factors = flow.factors(self.lowering.value(reaction._kinetics))
+        constant, factors = flow.factors(self.lowering.value(kinetics_of(reaction)))
         constant = flow.apply("mul", constant, self.volume)
         guarded = any(factor not in self.scales for factor in factors)
         for name, order in reaction.reactants.items() if reaction.law is None else ():
@@ -109,7 +110,7 @@ class _Counting:
 
 
 def _compile(
-    circuit: Circuit, volume: float, names: tuple[str, ...], threshold: float | None
+    circuit: Model, volume: float, names: tuple[str, ...], threshold: float | None
 ) -> Reactions:
     _check_discrete(circuit)
     counting = _Counting(circuit, volume)

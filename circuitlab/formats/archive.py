@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Column
-from ..errors import CircuitLabError
-from ..files import PathLike, as_path, replacing
-from ..model.circuit import Circuit
-from ..version import VERSION
+from ..base.arrays import Column
+from ..base.errors import CircuitLabError
+from ..base.files import PathLike, as_path, replacing
+from ..base.version import VERSION
+from ..circuit import Circuit
 
 FORMAT = 1
+Contents = tuple[str, dict[str, Any], dict[str, Column]]  # kind, header and arrays
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -76,13 +77,17 @@ def read_archive(path: PathLike, kinds: Sequence[str]) -> tuple[dict[str, Any], 
         raise damaged(path) from None
 
 
+def group(arrays: Mapping[str, Column], prefix: str) -> dict[str, Column]:
+    return {name.removeprefix(prefix): v for name, v in arrays.items() if name.startswith(prefix)}
+
+
 def pack_circuit(circuit: Circuit | None) -> dict[str, Any]:
-    from .yaml_writer import circuit_to_yaml
+    from .yaml.writer import circuit_to_yaml
 
     return {"circuit": circuit and circuit_to_yaml(circuit)}
 
 
 def unpack_circuit(header: Mapping[str, Any], path: PathLike) -> Circuit:
-    from .yaml_reader import circuit_from_yaml
+    from .yaml.reader import circuit_from_yaml
 
     return circuit_from_yaml(header["circuit"], f"The circuit in {path}")

@@ -1,54 +1,45 @@
-"""Loading and saving circuits, by name or by the ending of a path."""
+"""Reading and writing circuit files, by the ending of their name."""
 
 import os
 
-from .. import limits
-from ..analysis import require_circuit
-from ..errors import CircuitLabError
-from ..files import PathLike, as_path, read_text, write_text
-from ..model.circuit import Circuit
+from ..base import limits
+from ..base.errors import CircuitLabError
+from ..base.files import PathLike, as_path, read_text, write_text
+from ..circuit import Circuit, require_circuit
 
-_YAML, _SBML = (".yaml", ".yml"), (".xml", ".sbml")
+_YAML, _SBML, _RESULTS = (".yaml", ".yml"), (".xml", ".sbml"), (".csv", ".tsv", ".npz")
 
 
-def load(source: PathLike, preset: str | None = None) -> Circuit:
-    """A circuit from the registry, or from a YAML or SBML file."""
+def read_circuit(source: PathLike) -> Circuit:
     path = as_path(source)
     if path.suffix.lower() in _YAML:
-        from .yaml_reader import circuit_from_yaml
-
-        circuit = circuit_from_yaml(
-            read_text(path, limits.CIRCUIT_FILE_BYTES), str(source), path.stem
-        )
+        from .yaml.reader import circuit_from_yaml as from_text
     elif path.suffix.lower() in _SBML:
-        from .sbml_reader import circuit_from_sbml
-
-        circuit = circuit_from_sbml(
-            read_text(path, limits.CIRCUIT_FILE_BYTES), str(source), path.stem
-        )
-    elif path.suffix.lower() in (".csv", ".tsv", ".npz"):
+        from .sbml.reader import circuit_from_sbml as from_text
+    elif path.suffix.lower() in _RESULTS:
         raise CircuitLabError(
             f"{source} is no circuit. Read a trace with load_trace or 'analyze FILE phases', "
             "and a saved result with load_result or 'show FILE'."
         )
-    elif isinstance(source, str) and os.sep not in source:
-        from ..registry import find_plugin
-
-        circuit = find_plugin(source).circuit
     else:
         raise _unknown_format(source)
-    return circuit if preset is None else circuit.with_preset(preset)
+    return from_text(read_text(path, limits.CIRCUIT_FILE_BYTES), str(source), path.stem)
+
+
+def names_a_file(source: PathLike) -> bool:
+    has_ending = as_path(source).suffix.lower() in (*_YAML, *_SBML, *_RESULTS)
+    return has_ending or not isinstance(source, str) or os.sep in source
 
 
 def save(circuit: Circuit, path: PathLike) -> None:
     """Write YAML or SBML, as the ending of the path says."""
     require_circuit(circuit)
     if as_path(path).suffix.lower() in _YAML:
-        from .yaml_writer import circuit_to_yaml
+        from .yaml.writer import circuit_to_yaml
 
         write_text(path, circuit_to_yaml(circuit))
     elif as_path(path).suffix.lower() in _SBML:
-        from .sbml_writer import circuit_to_sbml
+        from .sbml.writer import circuit_to_sbml
 
         write_text(path, circuit_to_sbml(circuit))
     else:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from ..arrays import Column, Floats
-from ..errors import CircuitLabError, quoted, unknown
-from ..files import PathLike, as_path, read_text, replacing
+from ..base.arrays import Column, Floats
+from ..base.errors import CircuitLabError, quoted, unknown
+from ..base.files import PathLike, as_path, read_text, replacing
 from ..model.expression import plain_spelling
 
 if TYPE_CHECKING:

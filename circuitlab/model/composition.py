@@ -1,4 +1,7 @@
-"""Making circuits from circuits. A clash is an error, never a silent merge."""
+"""Making models from models, as arguments for their constructor.
+
+A clash is an error, never a silent merge.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,30 +9,24 @@ from typing import Any
 
 import attrs
 
-from ..errors import CircuitLabError, quoted, unknown
-from .circuit import Circuit
-from .elements import Reaction, Species
+from ..base.errors import CircuitLabError, quoted, unknown
+from .elements import Reaction, Species, kinetics_of
 from .expression import names_in, parse, substitute, symbol
+from .model import Model
 from .notation import as_reactions
 from .validation import kinds_of
-from .values import Value, as_names, as_value, named_values
+from .values import Value, as_value, named_values
+
+Arguments = dict[str, Any]
 
 
-def combine(*circuits: Circuit, shared: Iterable[str] | str = (), name: str = "") -> Circuit:
-    """One circuit with the reactions of all.
-
-    A name may occur in several only if it is `shared`, and then its values must agree; a
-    species that one of them leaves at 0 takes the other's initial value. Phases and time
-    scale come from the first circuit that has them. Presets are not carried over.
-    """
-    if not circuits or not all(isinstance(circuit, Circuit) for circuit in circuits):
-        raise CircuitLabError("combine takes one or more circuits, as separate arguments.")
-    common = as_names(shared)
+def combined(circuits: Sequence[Model], shared: Sequence[str], name: str) -> Arguments:
+    """One model with the reactions of all. Only `shared` names may occur in several."""
     uses = Counter(each for circuit in circuits for each in kinds_of(circuit))
-    for each in common:
+    for each in shared:
         if each not in uses:
             raise unknown("shared name", each, uses)
-    if clashes := [each for each, count in uses.items() if count > 1 and each not in common]:
+    if clashes := [each for each, count in uses.items() if count > 1 and each not in shared]:
         raise CircuitLabError(
             f"More than one circuit uses {quoted(clashes, 200)}. "
             "List them in shared=, or keep them apart with prefixed()."
@@ -44,18 +41,18 @@ def combine(*circuits: Circuit, shared: Iterable[str] | str = (), name: str = ""
         reactions += circuit.reactions
         for member in circuit.species:
             species[member.name] = _same_species(species.get(member.name, member), member)
-    return Circuit(
-        species.values(),
-        reactions,
-        _merged("parameter", [circuit.parameters for circuit in circuits]),
-        observables=_merged("observable", [circuit.observables for circuit in circuits]),
-        events=[event for circuit in circuits for event in circuit.events],
-        phases=next((c.phases for c in circuits if c.phases), ()),
-        time_scale=next((c.time_scale for c in circuits if c.time_scale is not None), None),
-        time_unit="".join(units),
-        name=name or " + ".join(circuit.name for circuit in circuits),
-        notes="\n\n".join(dict.fromkeys(circuit.notes for circuit in circuits if circuit.notes)),
-    )
+    return {
+        "species": species.values(),
+        "reactions": reactions,
+        "parameters": _merged("parameter", [circuit.parameters for circuit in circuits]),
+        "observables": _merged("observable", [circuit.observables for circuit in circuits]),
+        "events": [event for circuit in circuits for event in circuit.events],
+        "phases": next((c.phases for c in circuits if c.phases), ()),
+        "time_scale": next((c.time_scale for c in circuits if c.time_scale is not None), None),
+        "time_unit": "".join(units),
+        "name": name or " + ".join(circuit.name for circuit in circuits),
+        "notes": "\n\n".join(dict.fromkeys(circuit.notes for circuit in circuits if circuit.notes)),
+    }
 
 
 def _same_species(first: Species, second: Species) -> Species:
@@ -83,7 +80,7 @@ def _refuse_repeats(present: Iterable[Reaction], added: Iterable[Reaction]) -> N
         raise CircuitLabError(f"The reaction {quoted(str(reaction))} would occur twice. Drop one.")
 
 
-def _find(circuit: Circuit, wanted: Reaction | str) -> list[int]:
+def _find(circuit: Model, wanted: Reaction | str) -> list[int]:
     numbered = list(enumerate(circuit.reactions))
     if isinstance(wanted, str) and wanted.strip().isidentifier():
         searches = [[i for i, r in numbered if r.name == wanted.strip()]]
@@ -104,12 +101,12 @@ def _find(circuit: Circuit, wanted: Reaction | str) -> list[int]:
 
 
 def edited(
-    circuit: Circuit,
+    circuit: Model,
     removed: Iterable[Reaction | str],
     added: Sequence[Reaction],
     parameters: Mapping[str, Value],
     initial: Mapping[str, Value],
-) -> Circuit:
+) -> Arguments:
     """New reactions take the place of the first removed one, or else come last."""
     gone = {index for wanted in removed for index in _find(circuit, wanted)}
     kept = [reaction for i, reaction in enumerate(circuit.reactions) if i not in gone]
@@ -118,26 +115,29 @@ def edited(
     present = circuit.initial
     _merged("initial value of", [present, named_values(initial, "species")])
     names = [name for r in added for name in (*r.reactants, *r.products)]
-    names += [name for r in added for name in names_in(r._kinetics) if name in initial]
-    return circuit.evolve(
-        species=[*circuit.species, *(name for name in dict.fromkeys(names) if name not in present)],
-        reactions=[*kept[:at], *added, *kept[at:]],
-        parameters=_merged(
+    names += [name for r in added for name in names_in(kinetics_of(r)) if name in initial]
+    return {
+        "species": [
+            *circuit.species,
+            *(name for name in dict.fromkeys(names) if name not in present),
+        ],
+        "reactions": [*kept[:at], *added, *kept[at:]],
+        "parameters": _merged(
             "parameter", [circuit.parameters, named_values(parameters, "parameter")]
         ),
-        initial=initial,
-    )
+        "initial": initial,
+    }
 
 
-def prefixed(circuit: Circuit, prefix: str, keep: Sequence[str]) -> Circuit:
+def prefixes(circuit: Model, prefix: str, keep: Sequence[str]) -> dict[str, str]:
     names = kinds_of(circuit)
     for name in keep:
         if name not in names:
             raise unknown("name", name, names)
-    return renamed(circuit, {name: prefix + name for name in names if name not in keep})
+    return {name: prefix + name for name in names if name not in keep}
 
 
-def renamed(circuit: Circuit, names: Mapping[str, str]) -> Circuit:
+def renamed(circuit: Model, names: Mapping[str, str]) -> Arguments:
     present = kinds_of(circuit)
     for name in names.keys() - present:
         raise unknown("name", name, present)
@@ -157,8 +157,8 @@ def renamed(circuit: Circuit, names: Mapping[str, str]) -> Circuit:
     def rekey(mapping: Mapping[str, Any]) -> dict[str, Any]:
         return {new(name): rewrite(value) for name, value in mapping.items()}
 
-    return circuit.evolve(
-        species=[
+    return {
+        "species": [
             attrs.evolve(
                 s,
                 name=new(s.name),
@@ -168,7 +168,7 @@ def renamed(circuit: Circuit, names: Mapping[str, str]) -> Circuit:
             )
             for s in circuit.species
         ],
-        reactions=[
+        "reactions": [
             Reaction(
                 rekey(r.reactants),
                 rekey(r.products),
@@ -178,13 +178,13 @@ def renamed(circuit: Circuit, names: Mapping[str, str]) -> Circuit:
             )
             for r in circuit.reactions
         ],
-        parameters=rekey(circuit.parameters),
-        observables=rekey(circuit.observables),
-        events=[
+        "parameters": rekey(circuit.parameters),
+        "observables": rekey(circuit.observables),
+        "events": [
             attrs.evolve(e, when=str(rewrite(e.when)), assign=rekey(e.assign))
             for e in circuit.events
         ],
-        phases=[new(name) for name in circuit.phases],
-        time_scale=rewrite(circuit.time_scale),
-        presets={preset: rekey(values) for preset, values in circuit.presets.items()},
-    )
+        "phases": [new(name) for name in circuit.phases],
+        "time_scale": rewrite(circuit.time_scale),
+        "presets": {preset: rekey(values) for preset, values in circuit.presets.items()},
+    }

@@ -6,8 +6,8 @@ from typing import Union
 
 import attrs
 
-from .. import limits
-from ..errors import CircuitLabError, located, quoted, require_number
+from ..base import limits
+from ..base.errors import CircuitLabError, located, quoted, require_number
 from .expression import NAME, Node, apply, as_node, check_name, number, plain_spelling, symbol
 from .printing import format_number
 from .values import FrozenMapping, Value, as_value, named_values, value_text
@@ -56,10 +56,10 @@ class Species:
                 bool(is_amount),
             )
 
-    @property
-    def _size(self) -> str | None:
-        """The parameter that turns this species' value into an amount."""
-        return None if self.is_amount else self.compartment
+
+def size_of(species: Species) -> str | None:
+    """The parameter that turns the value of a species into an amount."""
+    return None if species.is_amount else species.compartment
 
 
 def _read_side(text: str) -> list[tuple[str, float]]:
@@ -157,37 +157,37 @@ class Reaction:
     @property
     def rate_law(self) -> str:
         """The whole deterministic rate, also for mass action."""
-        return value_text(as_value(self._flux))
-
-    @property
-    def _kinetics(self) -> Value:
-        value = self.rate if self.law is None else self.law
-        assert value is not None
-        return value
-
-    @property
-    def _flux(self) -> Node:
-        powers = [
-            symbol(name) if order == 1 else apply("^", symbol(name), number(order))
-            for name, order in self.reactants.items()
-            if self.law is None
-        ]
-        return apply("*", as_node(self._kinetics), *powers)
-
-    @property
-    def _changes(self) -> dict[str, float]:
-        net = {name: -count for name, count in self.reactants.items()}
-        for name, count in self.products.items():
-            net[name] = net.get(name, 0) + count
-        return {name: change for name, change in net.items() if change}
+        return value_text(as_value(flux_of(self)))
 
     def __str__(self) -> str:
         label = f"{self.name}: " if self.name else ""
         mark = " @" if self.law is None else ";"
-        return f"{label}{self.equation}{mark} {value_text(self._kinetics)}"
+        return f"{label}{self.equation}{mark} {value_text(kinetics_of(self))}"
 
     def __repr__(self) -> str:
         return f"<Reaction {self}>"
+
+
+def kinetics_of(reaction: Reaction) -> Value:
+    value = reaction.rate if reaction.law is None else reaction.law
+    assert value is not None
+    return value
+
+
+def flux_of(reaction: Reaction) -> Node:
+    powers = [
+        symbol(name) if order == 1 else apply("^", symbol(name), number(order))
+        for name, order in reaction.reactants.items()
+        if reaction.law is None
+    ]
+    return apply("*", as_node(kinetics_of(reaction)), *powers)
+
+
+def changes_of(reaction: Reaction) -> dict[str, float]:
+    net = {name: -count for name, count in reaction.reactants.items()}
+    for name, count in reaction.products.items():
+        net[name] = net.get(name, 0) + count
+    return {name: change for name, change in net.items() if change}
 
 
 @attrs.frozen(init=False)

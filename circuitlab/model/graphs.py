@@ -3,20 +3,17 @@
 from collections import defaultdict
 from itertools import islice
 from math import prod
-from typing import TYPE_CHECKING
 
 import attrs
 import networkx as nx
-import numpy as np
 
-from ..errors import CircuitLabError, require_count
+from ..base.errors import CircuitLabError, require_count
+from .model import Model
 from .structure import net_changes
-from .values import as_value
-
-if TYPE_CHECKING:
-    from .circuit import Circuit
 
 _MOST_LOOPS = 100_000
+# For each reaction and then each rate of change: the sign of every species' effect on it.
+Effects = list[dict[str, int]]
 
 
 @attrs.frozen
@@ -31,41 +28,10 @@ class FeedbackLoop:
         return f"{' -> '.join([*self.species, self.species[0]])} ({kind})"
 
 
-def _effects(circuit: "Circuit") -> list[dict[str, int]]:
-    """For each reaction and then each rate of change: the sign of every species' effect on it.
-
-    Signs are sampled over many decades of state, since a rate law may be anything.
-    """
-    from ..compiler.layout import layout_of
-    from ..compiler.readout import values_at
-
-    rates = [as_value(r._flux) for r in circuit.reactions]
-    rates += [s.rate for s in circuit.species if s.rate is not None]
-    count, generator = len(circuit.species), np.random.default_rng(0)
-    rows = np.repeat(layout_of(circuit).start(circuit), 32, axis=0)
-    typical = np.abs(rows[0, 1 : 1 + count]).max(initial=0) or 1.0
-    rows[:, 0] = 10 ** generator.uniform(-2, 4, len(rows))
-    rows[:, 1 : 1 + count] = typical * 10 ** generator.uniform(-4, 3, (len(rows), count))
-    before = values_at(circuit, rates, rows)
-    effects: list[dict[str, int]] = [{} for _ in rates]
-    for i, name in enumerate(circuit.species_names):
-        raised = rows.copy()
-        raised[:, 1 + i] *= 3
-        after, slack = values_at(circuit, rates, raised), 1e-10 * np.abs(before)
-        with np.errstate(invalid="ignore"):
-            rises, falls = (
-                np.asarray((after > before + slack).any(axis=0)),
-                np.asarray((after < before - slack).any(axis=0)),
-            )
-        for j in np.flatnonzero(rises | falls):
-            effects[j][name] = int(rises[j]) - int(falls[j])
-    return effects
-
-
-def reaction_graph(circuit: "Circuit") -> "nx.DiGraph[str]":
+def reaction_graph(circuit: Model, signs: Effects) -> "nx.DiGraph[str]":
     graph: nx.DiGraph[str] = nx.DiGraph(name=circuit.name)
     graph.add_nodes_from(circuit.species_names, kind="species")
-    effects = iter(_effects(circuit))
+    effects = iter(signs)
     for number, reaction in enumerate(circuit.reactions, 1):
         node = reaction.name or f"reaction {number}"
         graph.add_node(node, kind="reaction", reaction=reaction)
@@ -82,7 +48,7 @@ def reaction_graph(circuit: "Circuit") -> "nx.DiGraph[str]":
     return graph
 
 
-def feedback_loops(circuit: "Circuit", max_length: int) -> list[FeedbackLoop]:
+def feedback_loops(circuit: Model, all_effects: Effects, max_length: int) -> list[FeedbackLoop]:
     """Leaves out plain decay, and loops that stay within one reaction and its reverse."""
     names = circuit.species_names
     changes = net_changes(circuit) + [
@@ -90,7 +56,7 @@ def feedback_loops(circuit: "Circuit", max_length: int) -> list[FeedbackLoop]:
     ]
     signs: dict[tuple[str, str], set[int]] = defaultdict(set)
     sources: dict[tuple[str, str], set[frozenset[int]]] = defaultdict(set)
-    for j, (effects, changed) in enumerate(zip(_effects(circuit), changes, strict=True)):
+    for j, (effects, changed) in enumerate(zip(all_effects, changes, strict=True)):
         for cause, effect in effects.items():
             for i, change in changed.items():
                 sign = effect if change > 0 else -effect

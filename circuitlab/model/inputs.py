@@ -2,7 +2,7 @@
 
 import attrs
 
-from ..errors import CircuitLabError
+from ..base.errors import CircuitLabError
 from .values import Value, as_value, value_text
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from ..errors import CircuitLabError, located, quoted
+from ..base.errors import CircuitLabError, located, quoted
 from .elements import Event, Reaction
 from .expression import COMPARISONS, NAME, Node, apply, check_name, parse, plain_spelling
 from .values import Value, as_value

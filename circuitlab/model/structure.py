@@ -1,45 +1,26 @@
 """Stoichiometry and the totals that it conserves."""
 
-from collections.abc import Mapping
 from fractions import Fraction
-from math import lcm
-from typing import TYPE_CHECKING
 
-import attrs
 import numpy as np
 
-from ..arrays import Floats
-
-if TYPE_CHECKING:
-    from .circuit import Circuit
+from ..base.arrays import Floats
+from .elements import changes_of
+from .model import Model
 
 Vector = dict[int, Fraction]
 
 
-@attrs.frozen
-class ConservedTotal:
-    """The sum of weight times species, and its value at the start."""
-
-    weights: Mapping[str, float]
-    value: float
-
-    def __str__(self) -> str:
-        terms = (
-            f"{'' if w == 1 else '-' if w == -1 else f'{w:g} '}{n}" for n, w in self.weights.items()
-        )
-        return f"{' + '.join(terms).replace('+ -', '- ')} = {self.value:g}"
-
-
-def net_changes(circuit: "Circuit") -> list[dict[int, float]]:
+def net_changes(circuit: Model) -> list[dict[int, float]]:
     """For each reaction, the change in amount of each species, by its position."""
     position = {s.name: i for i, s in enumerate(circuit.species) if not s.constant}
     return [
-        {position[name]: change for name, change in r._changes.items() if name in position}
+        {position[name]: change for name, change in changes_of(r).items() if name in position}
         for r in circuit.reactions
     ]
 
 
-def stoichiometry(circuit: "Circuit") -> Floats:
+def stoichiometry(circuit: Model) -> Floats:
     matrix = np.zeros((len(circuit.species), len(circuit.reactions)))
     for column, changes in enumerate(net_changes(circuit)):
         matrix[list(changes), column] = list(changes.values())
@@ -51,7 +32,7 @@ def _plus(vector: Vector, factor: Fraction, other: Vector) -> Vector:
     return {key: value for key, value in total.items() if value}
 
 
-def _null_space(circuit: "Circuit") -> list[Vector]:
+def null_space(circuit: Model) -> list[Vector]:
     """Exact elimination: each reaction removes one candidate total."""
     free = (i for i, s in enumerate(circuit.species) if not s.constant and s.rate is None)
     basis = {i: {i: Fraction(1)} for i in free}
@@ -77,18 +58,3 @@ def _null_space(circuit: "Circuit") -> list[Vector]:
             holders[species].difference_update(touched)
             holders[species].update(key for key in touched if species in basis.get(key, ()))
     return list(basis.values())
-
-
-def conserved_totals(circuit: "Circuit") -> list[ConservedTotal]:
-    state, totals = circuit.initial_state(), []
-    for vector in circuit._cached("null space", lambda: _null_space(circuit)):
-        scale = lcm(*(weight.denominator for weight in vector.values()))
-        weights = {
-            i: float(weight * scale) * circuit.value(circuit.species[i]._size or 1)
-            for i, weight in sorted(vector.items())
-        }
-        value = float(sum(weight * state[i] for i, weight in weights.items()))
-        totals.append(
-            ConservedTotal({circuit.species_names[i]: w for i, w in weights.items()}, value)
-        )
-    return totals

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING
 
-from ..errors import CircuitLabError, located, quoted, unknown
+from ..base.errors import CircuitLabError, located, quoted, unknown
+from .elements import changes_of, flux_of, kinetics_of
 from .expression import Node, as_node, names_in
+from .model import Model
 from .values import Value
 
-if TYPE_CHECKING:
-    from .circuit import Circuit
 
-
-def kinds_of(circuit: "Circuit") -> dict[str, str]:
+def kinds_of(circuit: Model) -> dict[str, str]:
     """What each name stands for."""
     kinds: dict[str, str] = {}
     for kind, names in (
@@ -31,14 +29,14 @@ def kinds_of(circuit: "Circuit") -> dict[str, str]:
     return kinds
 
 
-def expressions_of(circuit: "Circuit") -> Iterator[tuple[str, str]]:
+def expressions_of(circuit: Model) -> Iterator[tuple[str, str]]:
     """Every expression of a circuit, after a description of where it stands."""
     places: list[tuple[str, object, Value | None]] = [
         *(("The initial value of", each.name, each.initial) for each in circuit.species),
         *(("The rate of change of", each.name, each.rate) for each in circuit.species),
         *(("The parameter", *item) for item in circuit.parameters.items()),
         *(("The observable", *item) for item in circuit.observables.items()),
-        *(("The reaction", each, each._kinetics) for each in circuit.reactions),
+        *(("The reaction", each, kinetics_of(each)) for each in circuit.reactions),
         *(
             ("The event", e, value)
             for e in circuit.events
@@ -54,13 +52,13 @@ def expressions_of(circuit: "Circuit") -> Iterator[tuple[str, str]]:
             yield f"{kind} {labels[id(owner)]}", value
 
 
-def definitions_of(circuit: "Circuit") -> dict[str, Node]:
+def definitions_of(circuit: Model) -> dict[str, Node]:
     """What each name equals at time 0, in an order in which they can be worked out."""
     definitions = {
         **{species.name: as_node(species.initial) for species in circuit.species},
         **{name: as_node(value) for name, value in circuit.parameters.items()},
         **{name: as_node(value) for name, value in circuit.observables.items()},
-        **{reaction.name: reaction._flux for reaction in circuit.reactions if reaction.name},
+        **{reaction.name: flux_of(reaction) for reaction in circuit.reactions if reaction.name},
     }
     sorter = TopologicalSorter({name: names_in(node) for name, node in definitions.items()})
     try:
@@ -70,7 +68,7 @@ def definitions_of(circuit: "Circuit") -> dict[str, Node]:
         raise CircuitLabError(f"These are defined through each other: {circle}.") from None
 
 
-def validate(circuit: "Circuit") -> None:
+def validate(circuit: Model) -> None:
     kinds = kinds_of(circuit)
     for place, text in expressions_of(circuit):
         for name in names_in(text):
@@ -98,14 +96,14 @@ def validate(circuit: "Circuit") -> None:
                     raise unknown("species or parameter", name, sorted(settable))
 
 
-def _check_reactions(circuit: "Circuit") -> None:
+def _check_reactions(circuit: Model) -> None:
     species = {each.name: each for each in circuit.species}
     for reaction in circuit.reactions:
         for name in (*reaction.reactants, *reaction.products):
             if name not in species:
                 with located(f"The reaction {quoted(str(reaction))}"):
                     raise unknown("species", name, species, "If it is new, list it.")
-        for name in reaction._changes:
+        for name in changes_of(reaction):
             if species[name].rate is not None:
                 raise CircuitLabError(
                     f"{name!r} has its own rate of change, so the reaction "
@@ -113,7 +111,7 @@ def _check_reactions(circuit: "Circuit") -> None:
                 )
 
 
-def _check_parameters(circuit: "Circuit", kinds: dict[str, str]) -> None:
+def _check_parameters(circuit: Model, kinds: dict[str, str]) -> None:
     for name, value in circuit.parameters.items():
         for other in names_in(value, skip="initial"):
             if kinds.get(other, "parameter") != "parameter":
@@ -135,7 +133,7 @@ def _check_parameters(circuit: "Circuit", kinds: dict[str, str]) -> None:
             )
 
 
-def changing_parameters(circuit: "Circuit", causes: set[str]) -> set[str]:
+def changing_parameters(circuit: Model, causes: set[str]) -> set[str]:
     """The causes, and the parameters that follow any of them."""
     reads = {name: names_in(value, skip="initial") for name, value in circuit.parameters.items()}
     changing = set(causes)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any, Never, TypeVar
 
-from ..errors import CircuitLabError, located, quoted
+from ..base.errors import CircuitLabError, located, quoted
 from .expression import NUMBER, Node, as_node, check_name, walk
 from .printing import format_number, to_text
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .scans import scale_of
 from .style import INK, axes, finish, plain
 

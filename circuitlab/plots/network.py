@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .style import GREY, INK, axes, finish, plain
 
 _HEADS = {
@@ -28,11 +28,18 @@ def _simplified(graph: "nx.DiGraph[str]") -> "nx.DiGraph[str]":
     drawn.add_nodes_from(node for node in graph if graph.nodes[node]["kind"] == "species")
     seen: dict[object, str] = {}
     for node in graph:
-        reaction = graph.nodes[node].get("reaction")
         modifiers = {s: d["sign"] for s, _, d in graph.in_edges(node, data=True) if "sign" in d}
-        if reaction is not None:
-            changes = reaction._changes
-            modifiers |= {name: 1 for name in reaction.reactants if name not in changes}
+        if graph.nodes[node]["kind"] == "reaction":
+            taken = {
+                s: d["stoichiometry"]
+                for s, _, d in graph.in_edges(node, data=True)
+                if "sign" not in d
+            }
+            net = {name: -count for name, count in taken.items()}
+            for _, name, data in graph.out_edges(node, data=True):
+                net[name] = net.get(name, 0) + data["stoichiometry"]
+            changes = {name: change for name, change in net.items() if change}
+            modifiers |= {name: 1 for name in taken if name not in changes}
             reverse = seen.get(frozenset((name, -n) for name, n in changes.items()))
             if (
                 reverse

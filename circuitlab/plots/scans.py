@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap, LogNorm, to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .style import GREY, INK, axes, finish, label_short_log_axis, plain
 
 _REGIME_COLORS = {"pulsing": INK, "oscillating": "#F0E442", "undecided": GREY, "failed": "#FFFFFF"}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .style import GREY, axes, finish, plain
 
 

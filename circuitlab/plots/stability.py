@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..arrays import Column, Floats
+from ..base.arrays import Column, Floats
 from .scans import scale_of
 from .style import GREY, INK, axes, finish
 

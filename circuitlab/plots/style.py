@@ -4,15 +4,12 @@ from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
-from ..display import with_unit
-from ..errors import CircuitLabError
-from ..files import PathLike, as_path, replacing
+from ..base.errors import CircuitLabError
+from ..base.files import PathLike, as_path, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
-
-    from ..model.circuit import Circuit
 
 # Okabe and Ito's colours, then four of Paul Tol's; all are safe for colour-blind readers.
 COLORS = (
@@ -24,35 +21,6 @@ INK, GREY = "#222222", "#999999"
 
 def palette(names: Iterable[str]) -> dict[str, str]:
     return dict(zip(dict.fromkeys(names), cycle(COLORS)))
-
-
-def species_colors(circuit: "Circuit") -> dict[str, str]:
-    """The colour that each species and observable has in every plot of this circuit."""
-    return palette([*circuit.phases, *circuit.species_names, *circuit.observables])
-
-
-def metric_colors(metrics: Iterable[str], circuit: "Circuit") -> dict[str, str]:
-    """A metric of a species takes its colour."""
-    colors = species_colors(circuit)
-    owners = sorted(colors, key=len, reverse=True)
-    return {m: next((colors[s] for s in owners if m.endswith(f"_{s}")), INK) for m in metrics}
-
-
-def metric_label(metric: str, circuit: "Circuit") -> str:
-    if metric.startswith("scaled_"):
-        return f"{metric} (units of {circuit.time_scale})"
-    is_time = metric.startswith(("duration", "period", "interval"))
-    return with_unit("Duration" if metric == "duration" else metric, circuit.time_unit * is_time)
-
-
-def parameter_label(name: str, circuit: "Circuit") -> str:
-    """A mass-action constant gets the unit that its reaction's order implies."""
-    orders = {sum(each.reactants.values()) for each in circuit.reactions if each.rate == name}
-    if len(orders) != 1 or not circuit.time_unit:
-        return name
-    time = circuit.time_unit
-    units = {0.0: f"conc./{time}", 1.0: f"1/{time}", 2.0: f"1/(conc. {time})"}
-    return with_unit(name, units.get(orders.pop(), ""))
 
 
 def plain(text: str) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
-from ..arrays import Column
-from ..errors import CircuitLabError
-from ..files import PARTIAL_SUFFIX, PathLike, as_path
+from ..base.arrays import Column
+from ..base.errors import CircuitLabError
+from ..base.files import PARTIAL_SUFFIX, PathLike, as_path
+from ..circuit import Circuit
 from ..formats.archive import pack_circuit, read_archive, unpack_circuit, write_archive
-from ..model.circuit import Circuit
 from .designs import Sets
 
 

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Column, Floats
-from ..errors import CircuitLabError, quoted
+from ..base.arrays import Column, Floats
+from ..base.errors import CircuitLabError, quoted
 
 
 @attrs.define(eq=False)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..arrays import Floats
-from ..errors import (
+from ..base import limits
+from ..base.arrays import Floats
+from ..base.errors import (
     CircuitLabError,
     quoted,
     require_bounds,
@@ -21,8 +20,9 @@ from ..errors import (
     require_number,
     unknown,
 )
-from ..files import PathLike
-from ..model.circuit import Circuit
+from ..base.files import PathLike
+from ..base.sampling import unit_samples
+from ..circuit import Circuit
 from ..model.values import as_names, named_values
 
 if TYPE_CHECKING:
@@ -34,19 +34,6 @@ Sets = dict[str, Floats]
 def check_sampling(samples: int, sampler: str = "random") -> None:
     require_count("samples", samples, most=limits.SCAN_SETS)
     require_choice("sampler", sampler, ("random", "latin-hypercube", "sobol"))
-
-
-def unit_samples(sampler: str, samples: int, dimensions: int, seed: int | None) -> Floats:
-    """Points in the unit cube, a row for each. More random samples extend fewer."""
-    generator = np.random.default_rng(seed)
-    if sampler == "random":
-        return generator.random((int(samples), dimensions))
-    from scipy.stats import qmc
-
-    engine = qmc.Sobol if sampler == "sobol" else qmc.LatinHypercube
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")
-        return np.asarray(engine(dimensions, rng=generator).random(int(samples)))
 
 
 def check_names(circuit: Circuit, names: Iterable[str]) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..analysis import Analyzer, require_circuit
-from ..arrays import Column
-from ..errors import CircuitLabError, quoted, require_number
-from ..files import PathLike
-from ..model.circuit import Circuit
-from ..registry import find_analyzer
+from ..base.arrays import Column
+from ..base.errors import CircuitLabError, quoted, require_number
+from ..base.files import PathLike
+from ..circuit import Circuit, require_circuit, with_settings
+from ..plugins.analysis import Analyzer
+from ..plugins.registry import find_analyzer
 from ..simulation.driver import scope
 from ..simulation.parallel import map_chunks, worker_count
 from ..simulation.progress import progress_bar
@@ -86,7 +86,9 @@ def scan(
 def _takes_batches(analyzer: Analyzer) -> bool:
     """A subclass that overrides `analyze` alone must not inherit another's batches."""
     owners = (c for c in type(analyzer).__mro__ if {"analyze", "analyze_batch"} & vars(c).keys())
-    return "analyze_batch" in vars(next(owners, object)) and getattr(analyzer, "_batched", True)
+    return "analyze_batch" in vars(next(owners, object)) and getattr(
+        analyzer, "takes_batches", True
+    )
 
 
 def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer, pieces: int) -> Plan:
@@ -122,7 +124,7 @@ class _Task:
         with scope(budget=self.budget) as limits:
             limits.check()
             try:
-                metrics = self.analyzer.analyze(self.circuit._with_settings(values)).metrics()
+                metrics = self.analyzer.analyze(with_settings(self.circuit, values)).metrics()
                 return {"reason": "", **metrics}
             except CircuitLabError as error:
                 return {"regime": "failed", "reason": str(error)}

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from ..model.circuit import Circuit
+from ..circuit import Circuit
 
 T = TypeVar("T")
 _WITHOUT_EFFECT = ("workers", "progress", "_file")

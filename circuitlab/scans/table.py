@@ -8,15 +8,16 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Column, Floats
-from ..compiler.layout import freed
+from ..base.arrays import Column, Floats
+from ..base.display import Sheet
+from ..base.errors import CircuitLabError, unknown
+from ..base.files import PathLike
+from ..base.version import VERSION
+from ..circuit import Circuit, freed
 from ..compiler.readout import start_values
-from ..display import Sheet
-from ..errors import CircuitLabError, unknown
-from ..model.circuit import Circuit
+from ..formats.archive import Contents, group, unpack_circuit
 from ..simulation.result import Result
-from ..version import VERSION
-from .columns import Columns
+from .columns import Columns, Words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,16 +75,27 @@ class ScanTable(Result):
     def _varied(self) -> dict[str, Floats]:
         return {f"parameter_{k}" if k in self.metrics else k: v for k, v in self.parameters.items()}
 
-    def _columns(self) -> dict[str, Column]:
+    def as_columns(self) -> dict[str, Column]:
         return {**self._varied(), **self.metrics}
+
+    def as_stored(self) -> Contents:
+        stored = self.metrics.stored
+        arrays: dict[str, Column] = {f"parameters/{k}": v for k, v in self.parameters.items()}
+        arrays |= {
+            f"metrics/{k}": v.codes if isinstance(v, Words) else v for k, v in stored.items()
+        }
+        labels = {
+            name: list(each.labels) for name, each in stored.items() if isinstance(each, Words)
+        }
+        return "scan", {"labels": labels}, arrays
 
     def plot(self, metric: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """A map for a grid of two parameters, curves for one parameter, or else histograms.
 
         A map shows the regimes, and is coloured by `metric` where that has a value.
         """
+        from ..model.labels import metric_colors, metric_label, parameter_label, species_colors
         from ..plots import scans
-        from ..plots.style import metric_colors, metric_label, parameter_label, species_colors
 
         numeric = [name for name in self.metrics if self[name].dtype.kind == "f"]
         if metric is not None and metric not in numeric:
@@ -120,7 +132,7 @@ class ScanTable(Result):
             f"<ScanTable of {self.circuit.name!r}: {len(self):,} sets, {len(self.names)} columns>"
         )
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         title = f"{self.circuit.name}: {len(self):,} sets" + (
             "" if self.seed is None else f", seed {self.seed}"
         )
@@ -129,7 +141,7 @@ class ScanTable(Result):
             for reason, count in Counter(self["reason"].tolist()).most_common(4)
             if reason
         ]
-        columns = self._columns()
+        columns = self.as_columns()
         del columns["reason"]
         if len(self) <= _ROWS_SHOWN and len(self.parameters) <= 3:
             main = [
@@ -148,3 +160,14 @@ class ScanTable(Result):
             elif (known := values[np.isfinite(values)]).size:
                 rows.append((name, known.size, *np.percentile(known, [5, 50, 95])))
         return [Sheet(title, ("", "sets", "5%", "median", "95%"), rows, [*counts, *notes])]
+
+
+def restored_table(header: dict[str, Any], arrays: dict[str, Column], path: PathLike) -> ScanTable:
+    columns = Columns(len(arrays["metrics/reason"]))
+    for name, values in group(arrays, "metrics/").items():
+        labels = header["labels"].get(name)
+        columns.stored[name] = (
+            Words(values, {w: i for i, w in enumerate(labels)}) if labels else values
+        )
+    circuit, parameters = unpack_circuit(header, path), group(arrays, "parameters/")
+    return ScanTable(circuit, parameters, columns, header["settings"], header["circuitlab"])

@@ -12,12 +12,15 @@ from threading import Event
 import attrs
 import numpy as np
 
-from .. import _ode, _program, _ssa
-from ..arrays import Floats
+from .._ode import Kernel as OdeKernel
+from .._ode import lanes as ode_lanes
+from .._ssa import Kernel as SsaKernel
+from .._ssa import lanes as ssa_lanes
+from .._ssa import supports
+from ..base.errors import CircuitLabError, unknown
 from ..compiler.deterministic import Equations
 from ..compiler.stochastic import Reactions
-from ..errors import CircuitLabError, unknown
-from .jobs import Accuracy, Jobs, Watch
+from ..kernels.jobs import Accuracy, Jobs, Watch
 from .seeds import generator_states
 
 WIDTHS = ("scalar", "portable", "avx2", "avx512")  # the order of enum Width
@@ -69,7 +72,7 @@ def scope(
 
 
 def supported_widths() -> list[str]:
-    return [name for width, name in enumerate(WIDTHS) if _program.supports(width)]
+    return [name for width, name in enumerate(WIDTHS) if supports(width)]
 
 
 def _choose_width(jobs: int, lanes: Callable[[int], int]) -> int:
@@ -83,7 +86,7 @@ def _choose_width(jobs: int, lanes: Callable[[int], int]) -> int:
 
 
 def _drive(
-    start: Callable[[], _ode.Kernel | _ssa.Kernel], jobs: Jobs, weight: int, rounds: int
+    start: Callable[[], OdeKernel | SsaKernel], jobs: Jobs, weight: int, rounds: int
 ) -> None:
     limits = current_scope.get() or Scope()
     jobs.max_steps = min(jobs.max_steps, limits.budget / weight + 1)
@@ -103,10 +106,10 @@ def _drive(
 def run_ode(
     equations: Equations, jobs: Jobs, accuracy: Accuracy, watch: Watch | None = None
 ) -> None:
-    width = _choose_width(len(jobs.inputs), _ode.lanes)
+    width = _choose_width(len(jobs.inputs), ode_lanes)
     rounds = 1 + 20_000 // (1 + len(equations.pattern.lower) + len(equations.rates))
     _drive(
-        partial(_ode.Kernel, equations, jobs, accuracy, width, watch),
+        partial(OdeKernel, equations, jobs, accuracy, width, watch),
         jobs,
         _FIRINGS_PER_ODE_STEP,
         rounds,
@@ -118,10 +121,9 @@ def run_ssa(
     jobs: Jobs,
     seed: int,
     first_run: int = 0,
-    margin: float = 0,
-    episodes: Floats | None = None,
+    watch: Watch | None = None,
 ) -> None:
     seeds = generator_states(seed, first_run, len(jobs.inputs))
-    width = _choose_width(len(jobs.inputs), _ssa.lanes)
+    width = _choose_width(len(jobs.inputs), ssa_lanes)
     rounds = 256 if np.size(reactions.network.clock_switches) else 4096
-    _drive(partial(_ssa.Kernel, reactions, jobs, seeds, width, margin, episodes), jobs, 1, rounds)
+    _drive(partial(SsaKernel, reactions, jobs, seeds, width, watch), jobs, 1, rounds)

@@ -6,14 +6,14 @@ from contextlib import closing
 import attrs
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
+from ..base.errors import CircuitLabError
+from ..circuit import Circuit
 from ..compiler.layout import layout_of
 from ..compiler.stochastic import molecules_per_unit, reactions_of
-from ..errors import CircuitLabError
-from ..model.circuit import Circuit
+from ..kernels.jobs import Jobs, Status
 from .driver import run_ssa
-from .jobs import Jobs
-from .outcome import Status, explain
+from .outcome import explain
 from .parallel import map_chunks, worker_count
 from .progress import progress_bar
 

@@ -1,30 +1,11 @@
 """Why a run ended, in the user's terms."""
 
-from enum import IntEnum
-
 import numpy as np
 
-from ..errors import quoted
-from ..model.circuit import Circuit
-from .jobs import Jobs
-
-
-class Status(IntEnum):
-    """The order is that of enum Status in kernels/network.h."""
-
-    RUNNING = 0
-    FINISHED = 1
-    STEADY = 2
-    CYCLE = 3
-    UNSETTLED = 4
-    OUT_OF_STEPS = 5
-    STEP_TOO_SMALL = 6
-    BAD_RATE = 7
-    NEGATIVE_COUNT = 8
-    BAD_ASSIGNMENT = 9
-    ENDLESS_EVENTS = 10
-    CHATTERING = 11
-    CLOCK_UNRESOLVED = 12
+from ..base.errors import quoted
+from ..circuit import Circuit
+from ..kernels.jobs import Jobs, Status
+from ..model.elements import changes_of
 
 
 def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
@@ -38,7 +19,7 @@ def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
             return f"{at} the rate of {reaction} is negative, infinite or not a number."
         case Status.BAD_RATE:
             name = circuit.species_names[culprit]
-            rates = [str(r) for r in circuit.reactions if name in r._changes]
+            rates = [str(r) for r in circuit.reactions if name in changes_of(r)]
             return (
                 f"{at} the rate of change of {name!r} is infinite or not a number. "
                 f"Check {quoted(rates, 200) if rates else 'its expression'}."

@@ -9,7 +9,7 @@ from itertools import islice
 from threading import Event
 from typing import Any, TypeVar
 
-from ..errors import CircuitLabError, quoted, require_count
+from ..base.errors import CircuitLabError, quoted, require_count
 from .driver import current_scope, scope
 
 Chunk = TypeVar("Chunk")

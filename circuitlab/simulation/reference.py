@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.errors import CircuitLabError
+from ..circuit import Circuit
 from ..compiler.deterministic import equations_of
-from ..errors import CircuitLabError
-from ..model.circuit import Circuit
-from .jobs import Accuracy
+from ..kernels.jobs import Accuracy
 
 SCIPY_METHODS = {name.lower(): name for name in ("LSODA", "Radau", "BDF", "RK45", "RK23", "DOP853")}
 

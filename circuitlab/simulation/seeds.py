@@ -5,7 +5,7 @@ import os
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import require_count
+from ..base.errors import require_count
 
 
 def resolve_seed(seed: int | None) -> int:

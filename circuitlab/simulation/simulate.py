@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..analysis import require_circuit
-from ..arrays import Floats
+from ..base import limits
+from ..base.arrays import Floats
+from ..base.errors import CircuitLabError, quoted, require_choice, require_count, require_number
+from ..circuit import Circuit, require_circuit
 from ..compiler.deterministic import equations_of
 from ..compiler.layout import layout_of
-from ..errors import CircuitLabError, quoted, require_choice, require_count, require_number
-from ..model.circuit import Circuit
+from ..kernels.jobs import Accuracy, Jobs, Status
 from .driver import run_ode
-from .jobs import Accuracy, Jobs
-from .outcome import Status, explain
+from .outcome import explain
 from .reference import SCIPY_METHODS, integrate_with_scipy
-from .trajectory import Trajectory
+from .trajectory import Trajectory, simulated
 
 _DEFAULT_POINTS = 1001
 _DEFAULT_RTOL = 1e-8
@@ -70,9 +69,7 @@ def simulate(
         }
         columns = values[0] if runs is None else values.swapaxes(0, 1)
         steps = int(firings[0]) if runs is None else firings
-        return Trajectory._simulated(
-            circuit, grid, dict(zip(names, columns, strict=True)), settings, steps
-        )
+        return simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, steps)
     if runs is not None:
         raise CircuitLabError("runs applies only to method='ssa'. Drop it, or change the method.")
     accuracy = Accuracy(
@@ -91,9 +88,7 @@ def simulate(
         "max_step": max_step and accuracy.max_step,
         "volume": volume,
     }
-    return Trajectory._simulated(
-        circuit, grid, dict(zip(names, columns, strict=True)), settings, taken
-    )
+    return simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, taken)
 
 
 def _checked_rtol(rtol: float) -> float:

@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Column, Floats, Integers
+from ..base.arrays import Column, Floats, Integers
+from ..base.display import Sheet, with_unit
+from ..base.errors import CircuitLabError, unknown
+from ..base.files import PathLike
+from ..base.version import VERSION
+from ..circuit import Circuit
 from ..compiler.layout import layout_of
 from ..compiler.readout import values_at
-from ..display import Sheet, with_unit
-from ..errors import CircuitLabError, unknown
-from ..model.circuit import Circuit
+from ..formats.archive import Contents, group, unpack_circuit
 from ..model.expression import PLACEMENTS, RESERVED, as_node, plain_spelling
 from ..model.printing import to_text
 from ..model.validation import kinds_of
 from ..model.values import as_names
-from ..version import VERSION
 from .result import Result
 
 if TYPE_CHECKING:
@@ -56,26 +58,6 @@ class Trajectory(Result):
         self.settings: Mapping[str, Any] = {"method": "measured"}
         self.steps: int | Integers | None = None
         self.version = VERSION
-
-    @classmethod
-    def _simulated(
-        cls,
-        circuit: Circuit | None,
-        time: Floats,
-        values: dict[str, Floats],
-        settings: Mapping[str, Any],
-        steps: int | Integers | None,
-    ) -> "Trajectory":
-        run = cls.__new__(cls)
-        run.time, run._values, run.circuit, run.settings, run.steps = (
-            time,
-            values,
-            circuit,
-            settings,
-            steps,
-        )
-        run.time_unit, run.version = circuit.time_unit if circuit else "", VERSION
-        return run
 
     @property
     def seed(self) -> int | None:
@@ -157,7 +139,7 @@ class Trajectory(Result):
         size, is_amount = self._placement(name)
         return self[name] / size if is_amount else self[name]
 
-    def _columns(self) -> dict[str, Column]:
+    def as_columns(self) -> dict[str, Column]:
         """One row for each run and time."""
         named = {name: self[name].ravel() for name in self.names}
         index: dict[str, Column] = {"time": np.broadcast_to(self.time, self._shape).ravel()}
@@ -165,10 +147,17 @@ class Trajectory(Result):
             index = {"run": np.arange(self._shape[0]).repeat(len(self.time)), **index}
         return {**{f"{k} index" if k in named else k: v for k, v in index.items()}, **named}
 
+    def as_stored(self) -> Contents:
+        arrays: dict[str, Column] = {"time": self.time}
+        arrays |= {f"values/{name}": values for name, values in self._values.items()}
+        arrays |= {} if self.steps is None else {"steps": np.asarray(self.steps)}
+        return "trajectory", {"time_unit": self.time_unit}, arrays
+
     def plot(self, species: Iterable[str] | str = (), ax: "Axes | None" = None) -> "Axes":
         """Draw some signals: by default the phase species, or else all."""
+        from ..model.labels import species_colors
         from ..plots.series import draw_time_course
-        from ..plots.style import palette, species_colors
+        from ..plots.style import palette
 
         circuit = self.circuit
         if isinstance(species, str) and species in self:
@@ -201,7 +190,7 @@ class Trajectory(Result):
     def __repr__(self) -> str:
         return f"<Trajectory {self.settings['method']}: {len(self.names)} × {self._shape}>"
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         rows = []
         for name in self.names:
             values = self[name]
@@ -214,3 +203,34 @@ class Trajectory(Result):
         span = f"{len(self.time):,} points up to time {self.time[-1]:g} {self.time_unit}".strip()
         title = f"{self.circuit.name if self.circuit else 'Trace'}: {span}"
         return [Sheet(title, ("", "lowest", "mean", "highest", "last"), rows, [how])]
+
+
+def simulated(
+    circuit: Circuit | None,
+    time: Floats,
+    values: dict[str, Floats],
+    settings: Mapping[str, Any],
+    steps: int | Integers | None,
+) -> Trajectory:
+    """A trajectory that takes its arrays as they are, without checks or copies."""
+    run = Trajectory.__new__(Trajectory)
+    run.time, run._values, run.circuit = time, values, circuit
+    run.settings, run.steps = settings, steps
+    run.time_unit, run.version = circuit.time_unit if circuit else "", VERSION
+    return run
+
+
+def restored_trajectory(
+    header: dict[str, Any], arrays: dict[str, Column], path: PathLike
+) -> Trajectory:
+    circuit = unpack_circuit(header, path) if header["circuit"] else None
+    steps = arrays.get("steps")
+    run = simulated(
+        circuit,
+        arrays["time"],
+        group(arrays, "values/"),
+        header["settings"],
+        steps if steps is None or steps.ndim else int(steps),
+    )
+    run.time_unit, run.version = header["time_unit"], header["circuitlab"]
+    return run

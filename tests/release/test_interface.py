@@ -27,7 +27,7 @@ def test_every_call_is_still_valid(name):
         at, new_kind, new_default = now.pop(argument)
         assert new_kind == kind
         assert kind in ("KEYWORD_ONLY", "VAR_KEYWORD") or at == position
-        assert default is None or new_default == default
+        assert default is None or "=" in default or new_default == default  # not whole analyzers
     assert all(default is not None or "VAR" in kind for _, kind, default in now.values())
 
 

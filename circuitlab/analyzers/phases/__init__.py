@@ -1,18 +1,23 @@
 """Whether a circuit pulses, and how long each phase lasts."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import attrs
 
-from ...analysis import Analyzer, require_circuit
-from ...arrays import Column, Floats
-from ...errors import CircuitLabError, require_choice, require_count, require_number
-from ...model.circuit import Circuit
+from ...base.arrays import Column, Floats
+from ...base.errors import CircuitLabError, require_choice, require_count, require_number
+from ...circuit import Circuit, require_circuit
+from ...compiler.stochastic import reactions_of
+from ...dynamics.cycles import Cycles, find_cycles
+from ...dynamics.noisy import Sampling, Settings
+from ...dynamics.signals import Signals, choose_signals
 from ...model.values import as_names
+from ...plugins.analysis import Analyzer
+from ...recordings.pulses import signals_in, time_pulses
 from ...simulation.trajectory import Trajectory
-from .deterministic import Cycles, find_cycles
-from .report import PhasesReport
-from .signals import Signals, choose_signals
+from .course import recorded_course, simulated_course
+from .report import PhasesReport, batch_columns
 
 
 @attrs.frozen
@@ -58,29 +63,38 @@ class Phases(Analyzer):
     def check(self, circuit: Circuit) -> None:
         signals = self._signals(circuit)
         if self.method == "ssa":
-            from ...compiler.stochastic import reactions_of
-
             reactions_of(circuit, self.volume, signals.names)
 
     def analyze(self, circuit: Circuit | Trajectory) -> PhasesReport:
         if isinstance(circuit, Trajectory):
-            from .measured import analyze_trace
+            return self._of_trace(circuit)
+        signals = self._signals(circuit)
+        if self.method == "ssa":
+            self.check(circuit)
+            settings = Settings(
+                **{name: getattr(self, name) for name in attrs.fields_dict(Settings)}
+            )
+            return PhasesReport.of(Sampling(settings, circuit, signals).verdict(), signals, circuit)
+        cycles = self._cycles(circuit, {})
+        end, period = float(cycles.final[0, 0]), float(cycles.period[0])
+        course = partial(simulated_course, circuit, signals.names, end, period) if end else None
+        return PhasesReport.of(cycles.verdict(0), signals, circuit, course=course)
 
-            return analyze_trace(circuit, self.species, self.threshold, self.margin)
-        if self.method == "ode":
-            return self._cycles(circuit, {}).report(0)
-        from .stochastic import Sampling
-
-        self.check(circuit)
-        return Sampling(self, circuit, self._signals(circuit)).report()
+    def _of_trace(self, trace: Trajectory) -> PhasesReport:
+        signals = signals_in(trace, self.species, self.threshold)
+        verdict, spans = time_pulses(trace, signals, self.margin)
+        course = partial(recorded_course, trace)
+        return PhasesReport.of(
+            verdict, signals, trace.circuit, spans=spans, time_unit=trace.time_unit, course=course
+        )
 
     def analyze_batch(self, circuit: Circuit, values: Mapping[str, Floats]) -> Mapping[str, Column]:
-        if not self._batched:
+        if not self.takes_batches:
             raise CircuitLabError("Only method='ode' takes batches. Use scan.")
-        return self._cycles(circuit, values).columns()
+        return batch_columns(self._cycles(circuit, values))
 
     @property
-    def _batched(self) -> bool:
+    def takes_batches(self) -> bool:
         return self.method == "ode"
 
     def _signals(self, circuit: Circuit) -> Signals:

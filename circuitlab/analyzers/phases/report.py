@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from ...analysis import Metric, Report
-from ...arrays import Floats
-from ...display import Sheet, cell_text, with_unit
-from ...errors import CircuitLabError
-from ...model.circuit import Circuit
+from ...base.arrays import Column
+from ...base.display import Sheet, cell_text, with_unit
+from ...base.errors import CircuitLabError
+from ...circuit import Circuit
+from ...dynamics.cycles import Cycles
+from ...dynamics.signals import Signals
+from ...dynamics.verdict import Verdict
+from ...plugins.analysis import Metric, Report
 from ...simulation.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -41,8 +44,27 @@ def phase_metrics(
     return {**times, **scaled, **others}
 
 
+def batch_columns(cycles: Cycles) -> dict[str, Column]:
+    names = cycles.signals.names
+    measures = {k: dict(zip(names, v.T, strict=True)) for k, v in cycles.measures.items()}
+    numbers = phase_metrics(measures, cycles.period, cycles.scale, single=cycles.signals.single)
+    return {
+        "regime": cycles.regime.astype(str),
+        "dominant": cycles.dominant(),
+        **numbers,
+        "reason": cycles.reason,
+    }
+
+
+def time_scale_of(circuit: Circuit | None) -> float | None:
+    if circuit is None or circuit.time_scale is None:
+        return None
+    scale = circuit.value(circuit.time_scale)
+    return scale if 0 < scale < math.inf else math.nan
+
+
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class PhasesReport(Report):
+class PhasesReport(Verdict, Report):
     """`regime` is "pulsing", "oscillating", "steady", "undecided" or "failed".
 
     Each mapping goes by species, in the circuit's own units, with NaN for what does not
@@ -50,20 +72,6 @@ class PhasesReport(Report):
     and `cv` are for noisy pulses alone.
     """
 
-    regime: str
-    duration: Mapping[str, float]
-    period: float
-    peak: Mapping[str, float]
-    trough: Mapping[str, float] = attrs.Factory(dict)
-    level: Mapping[str, float] = attrs.Factory(dict)
-    dominant: str | None = None
-    reason: str = ""
-    durations: Mapping[str, Floats] = attrs.Factory(dict)
-    standard_error: Mapping[str, float] = attrs.Factory(dict)
-    cv: Mapping[str, float] = attrs.Factory(dict)
-    margin: float | None = None
-    threshold: float | None = None
-    seed: int | None = None
     _circuit: Circuit | None = None
     _single: bool = False
     _named: bool = True
@@ -71,10 +79,18 @@ class PhasesReport(Report):
     _time_unit: str = ""
     _course: Callable[[], Trajectory] | None = None
 
+    @classmethod
+    def of(
+        cls, verdict: Verdict, signals: Signals, circuit: Circuit | None, **shown: Any
+    ) -> "PhasesReport":
+        shown = {"time_unit": circuit.time_unit if circuit else "", **shown}
+        found = attrs.asdict(verdict, recurse=False)
+        return cls(**found, circuit=circuit, single=signals.single, named=signals.named, **shown)
+
     @property
     def scaled_duration(self) -> Mapping[str, float]:
         """The durations in units of the circuit's time scale, if it has one."""
-        scale = self._scale
+        scale = time_scale_of(self._circuit)
         return (
             {} if scale is None else {name: value / scale for name, value in self.duration.items()}
         )
@@ -84,17 +100,13 @@ class PhasesReport(Report):
         """How many noisy pulses of the first species were timed."""
         return len(next(iter(self.durations.values()), ()))
 
-    @property
-    def _scale(self) -> float | None:
-        if self._circuit is None or self._circuit.time_scale is None:
-            return None
-        scale = self._circuit.value(self._circuit.time_scale)
-        return scale if 0 < scale < math.inf else math.nan
-
     def metrics(self) -> dict[str, Metric]:
         kinds = ("duration", "peak", "trough", "level", "standard_error", "cv")
         numbers = phase_metrics(
-            {k: getattr(self, k) for k in kinds}, self.period, self._scale, single=self._single
+            {k: getattr(self, k) for k in kinds},
+            self.period,
+            time_scale_of(self._circuit),
+            single=self._single,
         )
         noisy = {"pulses": self.pulses, "margin": self.margin} if self.durations else {}
         noisy |= {"threshold": self.threshold} if self.durations and self._single else {}
@@ -121,8 +133,8 @@ class PhasesReport(Report):
             raise CircuitLabError(
                 f"There is nothing to plot: the regime is {self.regime}. {self.reason}"
             )
+        from ...model.labels import species_colors
         from ...plots.scans import draw_histograms
-        from ...plots.style import species_colors
 
         label = with_unit("Duration", self._time_unit)
         return draw_histograms(self.durations, species_colors(self._circuit), label, ax, "Pulses")
@@ -130,7 +142,7 @@ class PhasesReport(Report):
     def __repr__(self) -> str:
         return f"<PhasesReport {self.regime}: period {self.period:.6g}, {dict(self.duration)}>"
 
-    def _sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Sheet]:
         unit, circuit = self._time_unit, self._circuit
         columns = {
             with_unit("duration", unit): self.duration,

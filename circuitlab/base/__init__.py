@@ -1,0 +1,1 @@
+"""Errors, limits, array types, files and printed tables. Nothing here knows biology."""

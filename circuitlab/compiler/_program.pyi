@@ -1,0 +1,3 @@
+from ..base.arrays import Floats, Table
+
+def evaluate(program: Table, literals: Floats, outputs: Table, inputs: Floats) -> Floats: ...

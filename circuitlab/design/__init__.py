@@ -1,0 +1,1 @@
+"""What changes a circuit to meet an aim."""

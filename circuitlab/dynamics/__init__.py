@@ -1,0 +1,1 @@
+"""Numerics without reports: equilibria, cycles, continuation and noisy phases."""

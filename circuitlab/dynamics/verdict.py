@@ -1,0 +1,27 @@
+"""What timing the phases of a circuit or of a recording found."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from ..base.arrays import Floats
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Verdict:
+    """Each mapping goes by signal. PhasesReport documents the fields."""
+
+    regime: str
+    duration: Mapping[str, float]
+    period: float
+    peak: Mapping[str, float]
+    trough: Mapping[str, float] = attrs.Factory(dict)
+    level: Mapping[str, float] = attrs.Factory(dict)
+    dominant: str | None = None
+    reason: str = ""
+    durations: Mapping[str, Floats] = attrs.Factory(dict)
+    standard_error: Mapping[str, float] = attrs.Factory(dict)
+    cv: Mapping[str, float] = attrs.Factory(dict)
+    margin: float | None = None
+    threshold: float | None = None
+    seed: int | None = None

@@ -1,0 +1,118 @@
+"""What SBML has no place for travels in an annotation: phases, presets, and mass action.
+
+The model itself stays the authority, so that edits made in other tools take effect.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from ...base.errors import CircuitLabError
+from ...circuit import Circuit
+from ...model.elements import Reaction, flux_of, kinetics_of
+from ...model.expression import apply, as_node, names_in, number
+from ...model.validation import expressions_of, kinds_of
+from ...model.values import Value, as_value
+
+NAMESPACE = "urn:circuitlab"
+FORMAT = 1
+
+
+def annotation_text(
+    circuit: Circuit, ids: Mapping[str, str], reaction_ids: list[str], cell: str
+) -> str:
+    reactions = list(zip(reaction_ids, circuit.reactions, strict=True))
+    return json.dumps(
+        {
+            "format": FORMAT,
+            "names": {identifier: name for name, identifier in ids.items() if identifier != name},
+            "added_compartment": cell,
+            "unnamed": [identifier for identifier, r in reactions if not r.name],
+            "mass_action": [identifier for identifier, r in reactions if r.law is None],
+            "observables": [ids[name] for name in circuit.observables],
+            "presets": {preset: dict(values) for preset, values in circuit.presets.items()},
+            **{
+                key: getattr(circuit, key)
+                for key in ("name", "notes", "time_unit", "time_scale", "phases")
+            },
+        }
+    )
+
+
+def read_annotation(model: Any) -> dict[str, Any]:
+    annotation = model.getAnnotation()
+    for i in range(annotation.getNumChildren() if annotation else 0):
+        element = annotation.getChild(i)
+        if element.getURI() != NAMESPACE:
+            continue
+        try:
+            found = json.loads(
+                "".join(
+                    element.getChild(j).getCharacters() for j in range(element.getNumChildren())
+                )
+            )
+            if found["format"] > FORMAT:
+                raise CircuitLabError("A newer circuitlab wrote this file's annotation: upgrade.")
+            return {**found, "observables": list(map(str, found["observables"]))}
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise _damaged() from None
+    return {}
+
+
+def _damaged() -> CircuitLabError:
+    return CircuitLabError(
+        "The circuitlab annotation is damaged. Remove it to load the model alone."
+    )
+
+
+def _rate_constant(reaction: Reaction) -> Value | None:
+    """The constant of a law that ends in the powers of its reactants, as exported ones do."""
+    law, powers = (
+        as_node(kinetics_of(reaction)),
+        flux_of(Reaction(reaction.reactants, None, 1)).args[1:],
+    )
+    if not powers:
+        return reaction.law
+    if law.op != "*" or law.args[-len(powers) :] != powers:
+        return None
+    return as_value(apply("*", *(law.args[: -len(powers)] or [number(1)])))
+
+
+def restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
+    try:
+        return _restore(circuit, annotation)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise _damaged() from None
+
+
+def _restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
+    used = {name for _, text in expressions_of(circuit) for name in names_in(text)}
+    unnamed, mass_action = set(annotation["unnamed"]) - used, set(annotation["mass_action"])
+    reactions = []
+    for old in circuit.reactions:
+        rate = _rate_constant(old) if old.name in mass_action else None
+        law, name = old.law if rate is None else None, "" if old.name in unnamed else old.name
+        reactions.append(Reaction(old.reactants, old.products, rate, law=law, name=name))
+    cell = annotation["added_compartment"]
+    cell = cell if circuit.parameters.get(cell) == 1 and cell not in used else ""
+    circuit = circuit.evolve(
+        reactions=reactions,
+        species=[
+            attrs.evolve(s, compartment=None) if s.compartment == cell else s
+            for s in circuit.species
+        ],
+        parameters={name: value for name, value in circuit.parameters.items() if name != cell},
+    )
+    present = kinds_of(circuit)
+    circuit = circuit.renamed(
+        {old: new for old, new in annotation["names"].items() if old in present}
+    )
+    labels = ("name", "notes", "time_unit", "time_scale", "phases", "presets")
+    try:
+        return circuit.evolve(**{key: annotation[key] for key in labels})
+    except CircuitLabError as error:
+        raise CircuitLabError(
+            f"The circuitlab annotation no longer fits the model; remove it. {error}"
+        ) from None

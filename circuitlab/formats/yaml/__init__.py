@@ -1,0 +1,1 @@
+"""circuitlab's own circuit files."""

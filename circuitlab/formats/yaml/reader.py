@@ -1,0 +1,129 @@
+"""Circuits from YAML. docs/formats.md describes the format."""
+
+import re
+from typing import Any
+
+from ...base.errors import CircuitLabError, quoted
+from ...circuit import Circuit
+from ...model.elements import Event, Species
+from ...model.expression import check_name
+from ...model.model import assemble
+from ...model.notation import Statements
+from ...model.values import Value, as_names, as_value
+from .tree import Item, read_tree
+
+FORMAT = 1
+EVENT_FLAGS = ("at_start", "persistent", "values_at_trigger")
+_KEYS = (
+    *("format", "name", "notes", "time_unit", "reactions", "parameters", "initial", "constant"),
+    *("species", "observables", "events", "phases", "time_scale", "presets"),
+)
+
+
+def circuit_from_yaml(text: str, source: str, name: str = "circuit") -> Circuit:
+    try:
+        return _read(read_tree(text), name)
+    except CircuitLabError as error:
+        message = str(error)
+        if not message.startswith("line "):
+            message = _line_of_culprit(message, text) + message
+        raise CircuitLabError(
+            f"{source}{', ' if message.startswith('line ') else ': '}{message}"
+        ) from None
+
+
+def _line_of_culprit(message: str, text: str) -> str:
+    """A fault between parts of a file is put where the name in question first stands."""
+    culprit = re.search(r"Unknown [\w ]+ '(\w+)'", message) or re.search(r"'(\w+)'", message)
+    found = culprit and re.search(rf"(?m)^(?!notes:|name:)[^#\n]*\b{culprit[1]}\b", text)
+    return f"line {text.count(chr(10), 0, found.start()) + 1}: " if found else ""
+
+
+def _read(root: Item, name: str) -> Circuit:
+    if "format" in root.mapping() and (version := root.mapping()["format"]).text() != str(FORMAT):
+        raise version.error(
+            f"this is format {quoted(version.value)}, and this circuitlab reads format {FORMAT}. "
+            "A newer file needs a newer circuitlab."
+        )
+    given = root.mapping(_KEYS)
+    parts = {key: given.get(key, Item("", 0)) for key in _KEYS}
+    if not given.keys() & {"reactions", "species", "parameters", "observables"}:
+        raise CircuitLabError("there are no reactions. List them under 'reactions:'.")
+    read = Statements()
+    for item in (*parts["reactions"].items(), *parts["events"].items()):
+        if isinstance(item.value, dict) and item.value.keys() & {"when", "at", "assign"}:
+            read.events.append(_event(item))
+        elif isinstance(item.value, dict):  # an unquoted 'name: A -> B @ k'
+            for key, rest in item.value.items():
+                read.read(f"{key}: {rest.text()}", rest.line)
+        else:
+            read.read(item.text(), item.line)
+    observables = _values(parts["observables"], "observable")
+    for clash in observables.keys() & read.observables:
+        raise parts["observables"].error(f"the observable {clash!r} is defined twice.")
+    read.observables |= observables
+    settings: dict[str, Any] = {
+        "name": name,
+        **{key: given[key].text() for key in ("name", "notes", "time_unit") if key in given},
+        "phases": _names(parts["phases"]),
+        "time_scale": _value(given["time_scale"]) if "time_scale" in given else None,
+        "presets": {k: _values(v, "setting") for k, v in parts["presets"].mapping().items()},
+    }
+    parameters, initial = (
+        _values(parts["parameters"], "parameter"),
+        _values(parts["initial"], "species"),
+    )
+    constant = _names(parts["constant"])
+    if "species" not in given:
+        return Circuit(**assemble(read, parameters, initial, constant, settings))
+    if initial or constant or read.rates:
+        raise given["species"].error(
+            "with 'species', give initial values, constancy and rates of change there alone."
+        )
+    species = [_species(key, item) for key, item in given["species"].mapping().items()]
+    return Circuit(
+        species,
+        read.reactions,
+        parameters,
+        observables=read.observables,
+        events=read.events,
+        **settings,
+    )
+
+
+def _value(item: Item) -> Value:
+    text = item.text()
+    if not text.strip():
+        raise item.error("a value is missing.")
+    with item.here():
+        return as_value(text)
+
+
+def _values(section: Item, kind: str) -> dict[str, Value]:
+    for key, item in section.mapping().items():
+        with item.here():
+            check_name(key, kind)
+    return {key: _value(item) for key, item in section.mapping().items()}
+
+
+def _names(section: Item) -> list[str]:
+    return [name for item in section.items() for name in as_names(item.text())]
+
+
+def _species(name: str, item: Item) -> Species:
+    readers = {"initial": _value, "rate": _value, "compartment": Item.text}
+    keys = (*readers, "constant", "is_amount")
+    given = item.mapping(keys) if isinstance(item.value, dict) else {"initial": item}
+    fields: dict[str, Any] = {key: readers.get(key, Item.flag)(each) for key, each in given.items()}
+    with item.here():
+        return Species(name, **fields)
+
+
+def _event(item: Item) -> Event:
+    given = item.mapping(("when", "at", "assign", *EVENT_FLAGS))
+    if ("when" in given) == ("at" in given) or "assign" not in given:
+        raise item.error("an event needs 'assign', and either 'when' or 'at'.")
+    assign = _values(given["assign"], "target of an event")
+    flags = {key: given[key].flag() for key in EVENT_FLAGS if key in given}
+    when = Event.at(_value(given["at"]), {}).when if "at" in given else str(_value(given["when"]))
+    return Event(when, assign, **flags)

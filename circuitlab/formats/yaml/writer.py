@@ -1,0 +1,85 @@
+"""Circuits as YAML that reads as if a person had typed it."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+from ...circuit import Circuit
+from ...model.elements import Species
+from ...model.model import species_in
+from ...model.values import Value, value_text
+from .reader import EVENT_FLAGS, FORMAT
+
+_IS_PLAIN = re.compile(r"-?[\w(](?:[\w ()+*/^.<>=!,;@-]*[\w).])?").fullmatch
+
+
+def _scalar(text: str) -> str:
+    if _IS_PLAIN(text):
+        return text
+    escaped = (c if c.isprintable() and c not in '"\\' else _escape(c) for c in text)
+    return f'"{"".join(escaped)}"'
+
+
+def _escape(character: str) -> str:
+    code = ord(character)
+    short = {"\n": r"\n", "\t": r"\t", '"': r"\"", "\\": r"\\"}
+    return short.get(character, f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}")
+
+
+def _notes(text: str) -> Iterator[str]:
+    lines = text.removesuffix("\n").split("\n")
+    if (
+        len(lines) > 1
+        and lines[0]
+        and lines[-1]
+        and all(s.isprintable() and s == s.strip() for s in lines)
+    ):
+        yield "notes: |" if text.endswith("\n") else "notes: |-"
+        yield from (f"  {line}".rstrip() for line in lines)
+    else:
+        yield f"notes: {_scalar(text)}"
+
+
+def _section(key: str, lines: Iterable[str]) -> list[str]:
+    indented = [f"  {line}" for line in lines]
+    return [f"{key}:", *indented] if indented else [f"{key}: {{}}"]
+
+
+def _pairs(values: Mapping[str, Value]) -> list[str]:
+    return [f"{name}: {_scalar(value_text(value))}" for name, value in values.items()]
+
+
+def _species(species: Species) -> list[str]:
+    if species == Species(species.name, species.initial):
+        return _pairs({species.name: species.initial})
+    fields = {key: getattr(species, key) for key in ("initial", "rate", "compartment")}
+    flags = [f"{key}: true" for key in ("constant", "is_amount") if getattr(species, key)]
+    return _section(
+        species.name, [*_pairs({k: v for k, v in fields.items() if v is not None}), *flags]
+    )
+
+
+def circuit_to_yaml(circuit: Circuit) -> str:
+    lines = [f"format: {FORMAT}", f"name: {_scalar(circuit.name)}"]
+    lines += _notes(circuit.notes) if circuit.notes else []
+    lines += [f"time_unit: {_scalar(circuit.time_unit)}"] if circuit.time_unit else []
+    lines += ["reactions: |", *(f"  {reaction}" for reaction in circuit.reactions)]
+    lines += _section("parameters", _pairs(circuit.parameters)) if circuit.parameters else []
+    implied = species_in(circuit.reactions)
+    if implied == list(circuit.species_names) and all(
+        s == Species(s.name, s.initial) for s in circuit.species
+    ):
+        started = {name: value for name, value in circuit.initial.items() if value}
+        lines += _section("initial", _pairs(started)) if started else []
+    else:
+        lines += _section("species", (line for each in circuit.species for line in _species(each)))
+    lines += _section("observables", _pairs(circuit.observables)) if circuit.observables else []
+    lines += ["events:"] if circuit.events else []
+    for event in circuit.events:
+        flags = (f"{flag}: false" for flag in EVENT_FLAGS if not getattr(event, flag))
+        lines.append(f"  - when: {_scalar(event.when)}")
+        lines += (f"    {line}" for line in (*_section("assign", _pairs(event.assign)), *flags))
+    lines += [f"phases: [{', '.join(circuit.phases)}]"] if circuit.phases else []
+    lines += [] if circuit.time_scale is None else _pairs({"time_scale": circuit.time_scale})
+    presets = [line for k, v in circuit.presets.items() for line in _section(_scalar(k), _pairs(v))]
+    lines += _section("presets", presets) if presets else []
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,226 @@
+/* What a stochastic run does besides firing: start, output, events and end. */
+#include "ssa.h"
+
+#include <stdlib.h>
+
+#define ROUNDS_BETWEEN_BUDGET_CHECKS 512
+
+static Lane lane_of(const Ssa *ssa, double *rows, int lane) { return (Lane){rows + lane, ssa->loop.lanes}; }
+
+static void record_before(Ssa *ssa, int lane, double time)
+{
+    const Jobs *jobs = &ssa->jobs;
+    const Table recorded = ssa->network.recorded;
+    SsaLane *run = ssa->lane + lane;
+    Lane reg = lane_of(ssa, ssa->registers, lane);
+    double *values = jobs->values + run->job * recorded.rows * jobs->points;
+    for (; run->point < jobs->points && jobs->times[run->point] < time; run->point++)
+        for (int i = 0; i < recorded.rows; i++) values[i * jobs->points + run->point] = REG(reg, recorded.at[i]);
+    ssa->stop[lane] = run->point < jobs->points ? smaller(run->barrier, jobs->times[run->point]) : run->barrier;
+}
+
+static int find_bad_rate(const Ssa *ssa, Lane reg)
+{
+    const Term *term = ROWS(Term, ssa->reactions.propensities);
+    double total = 0;
+    for (int j = 0; j < ssa->reactions.propensities.rows; j++, term++) {
+        double rate = REG(reg, term->constant) * REG(reg, term->a) * REG(reg, term->b);
+        if (!(rate >= 0 && (total += rate) < INFINITY) || (!term->out && REG(reg, term->constant) < 0)) return j;
+    }
+    return -1;
+}
+
+static int over_budget(const Ssa *ssa, int lane)
+{
+    return ssa->firings[lane] - ssa->lane[lane].budget_from > ssa->jobs.max_steps;
+}
+
+static int ring_alarm(Ssa *ssa, int lane)
+{
+    SsaLane *run = ssa->lane + lane;
+    Moment now = {&ssa->network, &ssa->watch, run->job, over_budget(ssa, lane),
+                  {ssa->leader[lane], ssa->margin[lane], ssa->peak[lane]}, lane_of(ssa, ssa->registers, lane), ssa->bounds};
+    Reply reply = ssa->watcher->observe(ssa->memories + lane * ssa->watcher->size, &now);
+    ssa->leader[lane] = reply.alarm.leader;
+    ssa->margin[lane] = reply.alarm.margin;
+    ssa->peak[lane] = reply.alarm.peak;
+    if (reply.progress) run->budget_from = ssa->firings[lane];
+    return reply.status;
+}
+
+/* Fires the events that are due and finds the next barrier. */
+static int settle(Ssa *ssa, int lane, int *culprit)
+{
+    SsaLane *run = ssa->lane + lane;
+    Lane reg = lane_of(ssa, ssa->registers, lane);
+    ssa->tree_is_stale = 1;
+    int status = settle_events(&ssa->network, reg, lane_of(ssa, ssa->was, lane), ssa->queue, culprit);
+    if (status != RUNNING) return status;
+    if (REG(reg, 0) >= ssa->jobs.end) {
+        record_before(ssa, lane, INFINITY);
+        return FINISHED;
+    }
+    if ((*culprit = find_bad_rate(ssa, reg)) >= 0) return BAD_RATE;
+    double next = next_switch_time(&ssa->network, reg, ssa->jobs.end, ssa->bounds);
+    if (isnan(next)) return CLOCK_UNRESOLVED;
+    run->barrier = smaller(next, ssa->jobs.end);
+    record_before(ssa, lane, REG(reg, 0));
+    return ssa->watcher ? ring_alarm(ssa, lane) : RUNNING;
+}
+
+static void end_job(Ssa *ssa, int lane, int status, int culprit)
+{
+    /* The budget is checked only now and then, so it outranks whatever came after it. */
+    if (over_budget(ssa, lane)) status = OUT_OF_STEPS;
+    report_end(&ssa->network, &ssa->jobs, ssa->lane[lane].job, lane_of(ssa, ssa->registers, lane), status,
+               culprit, ssa->firings[lane]);
+    ssa->active &= ~(1ull << lane);
+    ssa->finished++;
+}
+
+static void take_job(Ssa *ssa, int lane)
+{
+    while (ssa->next_job < ssa->jobs.count) {
+        int64_t job = ssa->next_job++;
+        ssa->lane[lane] = (SsaLane){.job = job};
+        if (ssa->watcher) memset(ssa->memories + lane * ssa->watcher->size, 0, ssa->watcher->size);
+        for (int i = 0; i < 4; i++) ssa->generator[i * ssa->loop.lanes + lane] = ssa->seeds[4 * job + i];
+        ssa->firings[lane] = ssa->draws_left = 0;
+        ssa->leader[lane] = -1;
+        ssa->active |= 1ull << lane;
+        load_registers(&ssa->network, ssa->jobs.inputs + job * ssa->network.inputs,
+                       lane_of(ssa, ssa->registers, lane));
+        arm_events(&ssa->network, lane_of(ssa, ssa->was, lane));
+        int culprit = -1, status = settle(ssa, lane, &culprit);
+        if (status == RUNNING) return;
+        end_job(ssa, lane, status, culprit);
+    }
+}
+
+static void conclude(Ssa *ssa, int lane, int status, int culprit)
+{
+    if (status == RUNNING) return;
+    end_job(ssa, lane, status, culprit);
+    take_job(ssa, lane);
+}
+
+/* Returns 1 if the firing goes ahead. Output never discards a draw, so it cannot change
+ * the path. A barrier does, which is exact because waiting times have no memory. */
+int ssa_before_firing(Ssa *ssa, int lane)
+{
+    SsaLane *run = ssa->lane + lane;
+    Lane reg = lane_of(ssa, ssa->registers, lane);
+    double total = ssa->total[lane], arrival = total > 0 ? ssa->arrival[lane] : INFINITY;
+    int status, culprit = -1;
+    if (!(total < INFINITY)) {
+        status = BAD_RATE;
+        culprit = find_bad_rate(ssa, reg);
+    } else if (arrival < run->barrier) {
+        record_before(ssa, lane, arrival);
+        return 1;
+    } else if (isinf(run->barrier)) {
+        status = STEADY;
+    } else {
+        record_before(ssa, lane, run->barrier);
+        REG(reg, 0) = run->barrier;
+        /* Barriers count against the budget, or a run that never fires would never end. */
+        run->budget_from -= ssa->watcher ? 1000 : 0;
+        status = settle(ssa, lane, &culprit);
+    }
+    conclude(ssa, lane, status, culprit);
+    ssa->arrival[lane] = REG(reg, 0);
+    ssa->firings[lane] -= 1; /* the loop counts every round */
+    return 0;
+}
+
+void ssa_after_firing(Ssa *ssa, int lane)
+{
+    const Network *network = &ssa->network;
+    Lane reg = lane_of(ssa, ssa->registers, lane), was = lane_of(ssa, ssa->was, lane);
+    int status = RUNNING, culprit = (int)ssa->chosen[lane], triggered = 0;
+    for (int i = 0; i < ssa->reactions.guarded_species.rows; i++)
+        if (REG(reg, ssa->reactions.guarded_species.at[i]) < 0) status = NEGATIVE_COUNT;
+    for (int e = 0; e < network->events.rows; e++)
+        triggered |= REG(reg, ROWS(Event, network->events)[e].trigger) != REG(was, e);
+    if (status == RUNNING) {
+        if (triggered) status = settle(ssa, lane, &culprit);
+        else if ((culprit = find_bad_rate(ssa, reg)) >= 0) status = BAD_RATE;
+        else if (ssa->watcher) status = ring_alarm(ssa, lane);
+    }
+    conclude(ssa, lane, status, culprit);
+}
+
+static SsaLoop loop_for(int width)
+{
+#ifdef __x86_64__
+    if (width == AVX512) return ssa_loop_avx512;
+    if (width == AVX2) return ssa_loop_avx2;
+#endif
+    return width == SCALAR ? ssa_loop_scalar : ssa_loop_portable;
+}
+
+int ssa_lanes(int width) { return loop_for(width).lanes; }
+
+Ssa *ssa_create(const Network *network, const Reactions *reactions, const Jobs *jobs,
+                const JumpWatcher *watcher, const Watch *watch, const uint64_t *seeds, int width)
+{
+    Ssa *ssa = (Ssa *)allocate_aligned(sizeof(Ssa) / sizeof(double) + 1);
+    if (!ssa) return NULL;
+    *ssa = (Ssa){.network = *network, .reactions = *reactions, .jobs = *jobs, .watcher = watcher, .watch = *watch,
+                 .seeds = seeds, .loop = reactions->use_tree ? ssa_loop_tree : loop_for(width)};
+    size_t lanes = (size_t)ssa->loop.lanes, count = (size_t)reactions->propensities.rows;
+    size_t registers = (size_t)network->registers, events = (size_t)network->events.rows;
+    size_t sums = reactions->use_tree ? 4 * count : count;
+    size_t jumps = lanes == 1 && !reactions->use_tree ? (count + 1) * (size_t)network->states : 0;
+    size_t memories = watcher ? lanes * watcher->size / sizeof(double) + 1 : 0;
+    double **single_rows[] = {&ssa->stop, &ssa->arrival, &ssa->total, &ssa->chosen,
+                              &ssa->firings, &ssa->leader, &ssa->margin, &ssa->peak};
+    double *next = ssa->registers = allocate_aligned(lanes * (registers + sums + events + 4 + 8) + jumps + memories +
+                                                     2 * registers + event_queue_size(network));
+    if (!next) return free(ssa), NULL;
+    ssa->sums = next += lanes * registers;
+    ssa->was = next += lanes * sums;
+    ssa->generator = (uint64_t *)(next += lanes * events);
+    next += lanes * 4;
+    for (int i = 0; i < 8; i++, next += lanes) *single_rows[i] = next;
+    ssa->memories = (char *)next;
+    ssa->jumps = next += memories;
+    ssa->bounds = next += jumps;
+    ssa->queue = next + 2 * registers;
+    for (int c = 0; jumps && c < reactions->changes.rows; c++) {
+        Change change = ROWS(Change, reactions->changes)[c];
+        ssa->jumps[change.reaction * network->states + change.species] = reactions->amounts[c];
+    }
+    for (int lane = 0; lane < ssa->loop.lanes; lane++) {
+        /* An idle lane computes too, and must not push the others off a fast path. */
+        if (jobs->count) load_registers(network, jobs->inputs, lane_of(ssa, ssa->registers, lane));
+        take_job(ssa, lane);
+    }
+    return ssa;
+}
+
+void ssa_destroy(Ssa *ssa)
+{
+    if (ssa) free(ssa->registers);
+    free(ssa);
+}
+
+/* Fires up to `rounds` times in each lane. Returns the number of jobs left. */
+int64_t ssa_advance(Ssa *ssa, int64_t rounds)
+{
+    for (; rounds > 0 && ssa->active; rounds -= ROUNDS_BETWEEN_BUDGET_CHECKS) {
+        ssa->loop.fire(ssa, rounds < ROUNDS_BETWEEN_BUDGET_CHECKS ? (int)rounds : ROUNDS_BETWEEN_BUDGET_CHECKS);
+        for (int lane = 0; lane < ssa->loop.lanes; lane++)
+            if (ssa->active >> lane & 1 && over_budget(ssa, lane)) conclude(ssa, lane, OUT_OF_STEPS, -1);
+    }
+    return ssa->jobs.count - ssa->finished;
+}
+
+/* The firings of the jobs that are still running. */
+double ssa_steps_under_way(const Ssa *ssa)
+{
+    double steps = 0;
+    for (int lane = 0; lane < ssa->loop.lanes; lane++)
+        if (ssa->active >> lane & 1) steps += ssa->firings[lane];
+    return steps;
+}

@@ -1,0 +1,45 @@
+/* All that a stepper and a watcher of deterministic runs know of each other. */
+#ifndef CIRCUITLAB_WATCHER_H
+#define CIRCUITLAB_WATCHER_H
+
+#include "../common/network.h"
+#include "../common/quartic.h"
+#include "watch.h"
+
+typedef struct Step Step;
+
+typedef struct {
+    Quartic (*species_curve)(const Step *, int species);
+    void (*signal_curves)(const Step *, Quartic *curves); /* these hold up to `reach` */
+    double (*fastest_rate)(const Step *);
+    int (*smooth_inputs_ended)(const Step *); /* whether bounds show that they stay as they are */
+} StepQueries;
+
+/* An accepted step. A switch may have cut it short, at the fraction `reach`. */
+struct Step {
+    const StepQueries *ask;
+    void *source; /* with `lane`, for the queries alone */
+    int lane;
+    int64_t job, attempts, clock_stops;
+    double time, length, reach;
+    double barrier; /* the next switch on time, or the end */
+    double atol;
+    Lane state, next, peaks; /* of the species: before the step, after it, and the largest so far */
+    Lane registers;
+    double *bounds; /* scratch for the functions of clock.c */
+};
+
+/* Any status but RUNNING ends the run. `rtol` is the accuracy that the watcher needs from now on. */
+typedef struct { int status; double rtol; } Answer;
+
+/* Each lane has `size` bytes of zeroed memory, which `open` prepares once for all its runs. */
+typedef struct {
+    size_t (*size)(const Network *, const Watch *);
+    void (*open)(void *memory, const Network *, const Watch *);
+    Answer (*start)(void *memory, const Step *); /* the step has no length yet */
+    Answer (*observe)(void *memory, const Step *);
+    void (*before_stop)(void *memory, const Step *); /* the switches still hold their old values */
+    void (*after_stop)(void *memory, const Step *);  /* events have fired */
+} Watcher;
+
+#endif

@@ -1,0 +1,1 @@
+"""What analyzers and circuits derive from, and how they are found."""

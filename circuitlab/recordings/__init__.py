@@ -1,0 +1,1 @@
+"""Measured series, and finding pulses in their noise."""
