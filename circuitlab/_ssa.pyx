@@ -2,7 +2,8 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ._network cimport (
-    Jobs, Network, Table, Watch, doubles, lend_jobs, lend_network, lend_watch, table, width_supported
+    Jobs, Network, Table, Watch, doubles, lend_jobs, lend_network, lend_watch, table,
+    width_supported,
 )
 
 

@@ -1,6 +1,8 @@
-"""The one error type, and the checks that many arguments share."""
+"""The one error type, warnings, and the checks that many arguments share."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -8,6 +10,14 @@ from numbers import Real
 
 class CircuitLabError(Exception):
     """Something that the user can put right. The message names the culprit and the fix."""
+
+
+def warn(message: str) -> None:
+    """A UserWarning, laid at the user's own line: the work goes on, but perhaps not as meant."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "circuitlab":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def quoted(value: object, width: int = 80) -> str:
