@@ -1,11 +1,12 @@
 from .compiler.deterministic import Equations
-from .kernels.jobs import Accuracy, Jobs, Watch
+from .kernels.jobs import Accuracy, Jobs, Legs, Watch
 
 class Kernel:
     def __init__(
         self,
         compiled: Equations,
         jobs: Jobs,
+        legs: Legs,
         accuracy: Accuracy,
         width: int,
         watch: Watch | None = None,

@@ -1,19 +1,35 @@
 """Deterministic runs: joins a stepper from kernels/ode/ to a watcher from kernels/watch/."""
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 from ._network cimport (
-    Jobs, Network, Table, Watch, lend_jobs, lend_network, lend_watch, table
+    Jobs, Network, Table, Watch, doubles, lend_jobs, lend_network, lend_watch, table
 )
 
 
 cdef extern from "kernels/ode/ode.h" nogil:
     ctypedef struct Equations:
         Table rates, slopes, jacobian, order, lower, upper, lower_starts, upper_starts
-        Table probe, state_switches, forcing, forced
+        Table probe, state_switches, readout, guards, guarded, forcing, forced
+        const double *depths
         int32_t has_time
 
+    ctypedef struct Variations:
+        Table variables, entries, first, first_program, bends, second, second_program
+        Table switches, gap_slopes, value_slopes, targets, stop_program
+        int32_t bent
+
     ctypedef struct Accuracy:
-        double rtol, max_step, atol, slack, fixed_step
+        double max_step, atol, slack, tangent_slack, fixed_step
+
+    ctypedef struct Legs:
+        const double *ends
+        const double *rtols
+        const double *max_steps
+        double *peaks
+        double *extents
+        double *tangents
+        int32_t directions, resumed
 
     ctypedef struct Stepper:
         pass
@@ -25,8 +41,8 @@ cdef extern from "kernels/ode/ode.h" nogil:
         pass
 
     Ode *ode_create(
-        const Network *, const Equations *, const Jobs *, const Accuracy *,
-        const Stepper *, const Watcher *, const Watch *, int
+        const Network *, const Equations *, const Variations *, const Jobs *, const Legs *,
+        const Accuracy *, const Stepper *, const Watcher *, const Watch *, int
     )
     void ode_destroy(Ode *)
     int ode_lanes(const Stepper *, int width)
@@ -37,15 +53,17 @@ cdef extern from "kernels/ode/ode.h" nogil:
 cdef extern from *:
     """
     extern const Stepper rodas;
-    extern const Watcher cycle_watcher;
+    extern const Watcher phases_watcher, returns_watcher;
     """
     const Stepper rodas
-    const Watcher cycle_watcher
+    const Watcher phases_watcher, returns_watcher
 
 
 cdef const Watcher *watcher_named(name) except NULL:
-    if name == "cycle":
-        return &cycle_watcher
+    if name == "phases":
+        return &phases_watcher
+    if name == "returns":
+        return &returns_watcher
     raise KeyError(name)
 
 
@@ -61,10 +79,48 @@ cdef Equations lend_equations(source):
     equations.upper_starts = table(source.pattern.upper_starts)
     equations.probe = table(source.probe)
     equations.state_switches = table(source.state_switches)
+    equations.readout = table(source.readout)
+    equations.guards = table(source.guards)
+    equations.guarded = table(source.guarded)
+    equations.depths = doubles(source.depths)
     equations.forcing = table(source.forcing)
     equations.forced = table(source.forced)
     equations.has_time = source.has_time
     return equations
+
+
+cdef Variations lend_variations(source):
+    cdef Variations variations
+    memset(&variations, 0, sizeof(variations))
+    if source is None:
+        return variations
+    variations.variables = table(source.variables)
+    variations.entries = table(source.entries)
+    variations.first = table(source.first)
+    variations.first_program = table(source.first_program)
+    variations.bends = table(source.bends)
+    variations.second = table(source.second)
+    variations.second_program = table(source.second_program)
+    variations.switches = table(source.switches)
+    variations.gap_slopes = table(source.gap_slopes)
+    variations.value_slopes = table(source.value_slopes)
+    variations.targets = table(source.targets)
+    variations.stop_program = table(source.stop_program)
+    variations.bent = source.bent
+    return variations
+
+
+cdef Legs lend_legs(source):
+    cdef Legs legs
+    legs.ends = doubles(source.ends)
+    legs.rtols = doubles(source.rtols)
+    legs.max_steps = doubles(source.max_steps)
+    legs.extents = doubles(source.extents)
+    legs.peaks = doubles(source.peaks)
+    legs.tangents = doubles(source.tangents)
+    legs.directions = source.tangents.shape[1]
+    legs.resumed = source.resumed
+    return legs
 
 
 cdef class Kernel:
@@ -73,13 +129,16 @@ cdef class Kernel:
     cdef Ode *ode
     cdef object lent
 
-    def __cinit__(self, compiled, jobs, accuracy, int width, watch=None):
-        self.lent = (compiled, jobs, watch)
+    def __cinit__(self, compiled, jobs, legs, accuracy, int width, watch=None):
+        self.lent = (compiled, jobs, legs, watch)
         cdef Network network = lend_network(compiled.network)
         cdef Equations equations = lend_equations(compiled)
         cdef Jobs batch = lend_jobs(jobs)
+        cdef Variations variations = lend_variations(compiled.variations)
+        cdef Legs own = lend_legs(legs)
         cdef Accuracy limits = Accuracy(
-            accuracy.rtol, accuracy.max_step, accuracy.atol, accuracy.slack, accuracy.fixed_step
+            accuracy.max_step, accuracy.atol, accuracy.slack, accuracy.tangent_slack,
+            accuracy.fixed_step,
         )
         cdef Watch watching = lend_watch(watch)
         cdef const Watcher *watcher = NULL
@@ -87,7 +146,8 @@ cdef class Kernel:
             watcher = watcher_named(watch.name)
         with nogil:
             self.ode = ode_create(
-                &network, &equations, &batch, &limits, &rodas, watcher, &watching, width
+                &network, &equations, &variations, &batch, &own, &limits,
+                &rodas, watcher, &watching, width,
             )
         if self.ode == NULL:
             raise MemoryError

@@ -19,6 +19,9 @@ def compare(flow: Dataflow, op: str, a: int, b: int, *, counted: bool, remainder
     computed_from_time = max(sides) == TIME and not (0 in (a, b) and HELD in sides)
     if computed_from_time and op in ("==", "!="):
         return _meet(flow, a, b) if op == "==" else do("sub", flow.one, _meet(flow, a, b))
+    if op in ("==", "!=") and max(sides) & STATE and STATE in flow.holds:
+        # The solver puts there how near two sides came when they passed each other.
+        return do(_OPERATIONS[op], a, b, flow.scratch((a, b)))
     plain = do(_OPERATIONS[op], a, b)
     if computed_from_time and remainder and flow.zero in (a, b):
         meet = _meet(flow, a, b)

@@ -56,6 +56,12 @@ class Dataflow:
             self.numbers[self._append(key, "literal", (), HELD)] = value
         return self._known[key]
 
+    def scratch(self, key: object) -> int:
+        """A register that starts at 0, for a kernel to set."""
+        if ("scratch", key) not in self._known:
+            self._append(("scratch", key), "literal", (), HELD)
+        return self._known["scratch", key]
+
     def apply(self, op: str, *operands: int) -> int:
         if op in ("mul", "div", "pow") and operands[1] == self.one:
             return operands[0]

@@ -1,20 +1,24 @@
 """Exact derivatives, as more registers of the same graph."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from .dataflow import SWITCHES, Dataflow
 
+Gradients = dict[int, dict[int, int]]
 
-def gradients(flow: Dataflow, roots: Iterable[int]) -> dict[int, dict[int, int]]:
-    """For each flowing register under the roots: its derivative by each input that it reads."""
-    found: dict[int, dict[int, int]] = {}
-    for register in flow.needs(roots, flowing=True):
+
+def gradients(flow: Dataflow, roots: Iterable[int], held: Container[int] = ()) -> Gradients:
+    """For the registers under the roots: the derivative by each flowing or `held` input."""
+    found: Gradients = {}
+    for register in flow.needs(roots, flowing=not held):
         op, operands = flow.nodes[register]
-        if op == "input":
+        if op == "input" and (flow.flows[register] or register in held):
             found[register] = {register: flow.one}
             continue
         slopes = [{} if op in SWITCHES else found.get(operand, {}) for operand in operands]
+        if op == "select":
+            slopes[0] = {}
         found[register] = {
             variable: _chain(flow, register, [slope.get(variable) for slope in slopes])
             for variable in sorted(set().union(*slopes))
@@ -94,4 +98,7 @@ def _partial(flow: Dataflow, result: int, position: int) -> int:
             )
         case ("factorial", _):
             return do("mul", result, do("digamma", do("add", x, one)))
+        case ("digamma", _):  # only a second derivative needs it, and never to full precision
+            above, below = (do("digamma", do("add", x, flow.literal(d))) for d in (1e-5, -1e-5))
+            return do("mul", do("sub", above, below), flow.literal(5e4))
     raise AssertionError(op)

@@ -12,7 +12,7 @@ from .dataflow import table
 
 @attrs.frozen(eq=False)
 class Pattern:
-    """kernels/ode/ode.h describes the tables."""
+    """kernels/ode/equations.h describes the tables."""
 
     order: Table
     lower: Table

@@ -42,7 +42,9 @@ class Lowering:
     def truth(self, node: Node) -> int:
         register = self.lower(node)
         is_logical = node.op in (*COMPARISONS, "and", "or", "not")
-        return register if is_logical else self.flow.apply("ne", register, self.flow.zero)
+        if is_logical:
+            return register
+        return compare(self.flow, "!=", register, self.flow.zero, counted=False, remainder=False)
 
     def lower(self, node: Node) -> int:
         flow, op = self.flow, node.op

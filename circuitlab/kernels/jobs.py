@@ -60,7 +60,27 @@ class Accuracy:
     atol: float = 0.0
     max_step: float = math.inf
     slack: float = 1.0
+    tangent_slack: float = 1.0
     fixed_step: float = 0.0
+
+
+@attrs.frozen(eq=False)
+class Legs:
+    """What each deterministic job has of its own. Empty arrays ask for no extents or tangents."""
+
+    ends: Floats
+    rtols: Floats
+    max_steps: Floats
+    peaks: Floats
+    resumed: bool = False
+    extents: Floats = NO_TIMES
+    tangents: Floats = attrs.field(factory=lambda: np.empty((0, 0, 0)))
+
+    @classmethod
+    def alike(cls, jobs: Jobs, states: int, rtol: float) -> "Legs":
+        count = len(jobs.inputs)
+        ends, rtols, max_steps = (np.full(count, each) for each in (jobs.end, rtol, math.inf))
+        return cls(ends, rtols, max_steps, np.zeros((count, states)))
 
 
 @attrs.frozen(eq=False)

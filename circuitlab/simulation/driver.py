@@ -20,7 +20,7 @@ from .._ssa import supports
 from ..base.errors import CircuitLabError, unknown
 from ..compiler.deterministic import Equations
 from ..compiler.stochastic import Reactions
-from ..kernels.jobs import Accuracy, Jobs, Watch
+from ..kernels.jobs import Accuracy, Jobs, Legs, Watch
 from .seeds import generator_states
 
 WIDTHS = ("scalar", "portable", "avx2", "avx512")  # the order of enum Width
@@ -104,12 +104,18 @@ def _drive(
 
 
 def run_ode(
-    equations: Equations, jobs: Jobs, accuracy: Accuracy, watch: Watch | None = None
+    equations: Equations,
+    jobs: Jobs,
+    accuracy: Accuracy,
+    watch: Watch | None = None,
+    legs: Legs | None = None,
 ) -> None:
+    legs = legs or Legs.alike(jobs, equations.network.states, accuracy.rtol)
     width = _choose_width(len(jobs.inputs), ode_lanes)
-    rounds = 1 + 20_000 // (1 + len(equations.pattern.lower) + len(equations.rates))
+    work = (1 + len(equations.pattern.lower) + len(equations.rates)) * (1 + legs.tangents.shape[1])
+    rounds = 1 + 20_000 // work
     _drive(
-        partial(OdeKernel, equations, jobs, accuracy, width, watch),
+        partial(OdeKernel, equations, jobs, legs, accuracy, width, watch),
         jobs,
         _FIRINGS_PER_ODE_STEP,
         rounds,

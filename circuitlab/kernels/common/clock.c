@@ -13,18 +13,6 @@ static Range *held_ranges(const Network *network, Lane lane, double *bounds)
     return (Range *)bounds;
 }
 
-static int may_change(const Instruction *in, Lane lane, const Range *ranges)
-{
-    Range a = ranges[in->a], b = ranges[in->b];
-    double held = REG(lane, in->out);
-    if (isnan(held)) return !isnan(a.low);
-    if ((in->op == OP_EQ || in->op == OP_NE) && !(is_point(a) && is_point(b)) &&
-        a.low <= b.high && b.low <= a.high)
-        return 1;
-    return apply_operation(in->op, a.low, b.high, 0) != held ||
-           apply_operation(in->op, a.high, b.low, 0) != held;
-}
-
 static int any_may_change(const Network *network, Lane lane, Range time, Range *ranges, int left_out)
 {
     bound_program(network->clock, time, ranges);

@@ -44,7 +44,7 @@ static size_t drop_entry(double *queue, size_t used, size_t at, const Event *eve
 }
 
 /* Brings every register up to date and fires what is due. Returns RUNNING or a failure. */
-int settle_events(const Network *network, Lane lane, Lane was, double *queue, int *culprit)
+int settle_events_seen(const Network *network, Lane lane, Lane was, double *queue, const Onlooker *onlooker, int *culprit)
 {
     const Event *events = ROWS(Event, network->events);
     size_t used = 0;
@@ -70,6 +70,7 @@ int settle_events(const Network *network, Lane lane, Lane was, double *queue, in
         *culprit = (int)queue[0];
         const Event *event = events + *culprit;
         if (!event->values_at_trigger) read_values(network, event, lane, queue + 1);
+        if (onlooker) onlooker->see(onlooker->context, event, queue + 1);
         if (!assign(network, event, lane, queue + 1)) return BAD_ASSIGNMENT;
         used = drop_entry(queue, used, 0, event);
     }

@@ -1,6 +1,8 @@
 /* The range of each operation, given the ranges of its operands. */
 #include "interval.h"
 
+#include <float.h>
+
 static const Range ANYTHING = {-INFINITY, INFINITY};
 
 static Range between(double a, double b)
@@ -66,10 +68,54 @@ void hold_operands(Table program, Lane lane, Range *ranges)
     }
 }
 
+void hold_terms(Table terms, Lane lane, Range *ranges)
+{
+    const Term *term = ROWS(Term, terms);
+    for (int i = 0; i < terms.rows; i++, term++) {
+        ranges[term->constant] = (Range){REG(lane, term->constant), REG(lane, term->constant)};
+        ranges[term->a] = (Range){REG(lane, term->a), REG(lane, term->a)};
+        ranges[term->b] = (Range){REG(lane, term->b), REG(lane, term->b)};
+    }
+}
+
+Range bound_instruction(const Instruction *in, const Range *ranges)
+{
+    return bound(in->op, ranges[in->a], ranges[in->b], ranges[in->c]);
+}
+
 void bound_program(Table program, Range time, Range *ranges)
 {
     ranges[0] = time;
     const Instruction *in = ROWS(Instruction, program);
     for (int i = 0; i < program.rows; i++, in++)
-        ranges[in->out] = bound(in->op, ranges[in->a], ranges[in->b], ranges[in->c]);
+        ranges[in->out] = bound_instruction(in, ranges);
+}
+
+static Range widened(Range r) { return (Range){r.low - DBL_EPSILON / 2 * fabs(r.low), r.high + DBL_EPSILON * fabs(r.high)}; }
+
+void bound_rounding(Table program, Lane lane, int states, Range *ranges)
+{
+    hold_operands(program, lane, ranges);
+    for (int i = 0; i <= states; i++) ranges[i] = widened((Range){REG(lane, i), REG(lane, i)});
+    const Instruction *in = ROWS(Instruction, program);
+    for (int i = 0; i < program.rows; i++, in++) ranges[in->out] = widened(bound_instruction(in, ranges));
+}
+
+double term_width(const Term *term, const Range *ranges)
+{
+    Range product = bound(OP_MUL, ranges[term->a], ranges[term->b], ANYTHING);
+    double size = fabs(ranges[term->constant].low);
+    return size == 0 ? 0 : size * (product.high - product.low);
+}
+
+int may_change(const Instruction *in, Lane lane, const Range *ranges)
+{
+    Range a = ranges[in->a], b = ranges[in->b];
+    double held = REG(lane, in->out);
+    if (isnan(held)) return !isnan(a.low);
+    if ((in->op == OP_EQ || in->op == OP_NE) && !(is_point(a) && is_point(b)) &&
+        a.low <= b.high && b.low <= a.high)
+        return 1;
+    return apply_operation(in->op, a.low, b.high, 0) != held ||
+           apply_operation(in->op, a.high, b.low, 0) != held;
 }

@@ -13,6 +13,13 @@ static inline Range join(Range a, Range b) { return (Range){smaller(a.low, b.low
 
 /* `ranges` has a place for every register. What a program reads is held as the lane has it. */
 void hold_operands(Table program, Lane lane, Range *ranges);
+void hold_terms(Table terms, Lane lane, Range *ranges);
+Range bound_instruction(const Instruction *, const Range *ranges);
 void bound_program(Table program, Range time, Range *ranges);
+/* How far rounding may have moved each result, at the time and the species that the lane has. */
+void bound_rounding(Table program, Lane lane, int states, Range *ranges);
+double term_width(const Term *, const Range *ranges);
+/* Whether a switch could take another value than the one that the lane holds. */
+int may_change(const Instruction *, Lane lane, const Range *ranges);
 
 #endif

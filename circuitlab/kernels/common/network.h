@@ -98,7 +98,14 @@ int switch_may_change(const Network *network, int which, Lane lane, double until
 /* events.c. `was` holds each trigger's last value, in the layout of a Lane. */
 size_t event_queue_size(const Network *network);
 void arm_events(const Network *network, Lane was);
-int settle_events(const Network *network, Lane lane, Lane was, double *queue, int *culprit);
+/* An onlooker is called just before an event assigns its values. */
+typedef struct { void (*see)(void *context, const Event *, const double *values); void *context; } Onlooker;
+int settle_events_seen(const Network *network, Lane lane, Lane was, double *queue, const Onlooker *, int *culprit);
+
+static inline int settle_events(const Network *network, Lane lane, Lane was, double *queue, int *culprit)
+{
+    return settle_events_seen(network, lane, was, queue, NULL, culprit);
+}
 
 /* The vector instruction sets, narrowest first. */
 enum Width { SCALAR, PORTABLE, AVX2, AVX512 };

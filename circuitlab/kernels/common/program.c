@@ -43,8 +43,8 @@ double apply_operation(int op, double a, double b, double c)
     case OP_ABS: return fabs(a);
     case OP_LT: return a < b;
     case OP_LE: return a <= b;
-    case OP_EQ: return a == b;
-    case OP_NE: return a != b;
+    case OP_EQ: return a == b || fabs(a - b) <= c; /* ode/switches.c says when c is not 0 */
+    case OP_NE: return !(a == b || fabs(a - b) <= c);
     case OP_FLOOR: return floor(a);
     case OP_CEIL: return ceil(a);
     case OP_SQRT: return a < 0 && a > ROUNDING_BELOW_ZERO ? 0 : sqrt(a);

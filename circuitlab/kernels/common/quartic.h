@@ -12,6 +12,22 @@ static inline double quartic_at(const Quartic *q, double x)
     return q->c[0] + x * (q->c[1] + x * (q->c[2] + x * (q->c[3] + x * q->c[4])));
 }
 
+/* Between the least and the greatest of its Bernstein coefficients on the stretch. */
+static inline void quartic_bounds(const Quartic *q, double from, double to, double *low, double *high)
+{
+    Quartic shifted = *q;
+    double *c = shifted.c, width = to - from;
+    for (int i = 0; i < 4; i++)
+        for (int j = 3; j >= i; j--) c[j] += from * c[j + 1];
+    const double c1 = c[1] * width, c2 = c[2] * width * width, c3 = c[3] * width * width * width;
+    const double b[4] = {c[0] + c1 / 4, c[0] + c1 / 2 + c2 / 6, c[0] + 0.75 * c1 + c2 / 2 + c3 / 4, quartic_at(q, to)};
+    *low = *high = c[0];
+    for (int i = 0; i < 4; i++) {
+        if (b[i] < *low) *low = b[i];
+        if (b[i] > *high) *high = b[i];
+    }
+}
+
 /* Where the curve passes `level`; `from` if it is on the same side at both ends.
  * False position, with the Illinois rule against an end that never moves. */
 static inline double quartic_crossing(const Quartic *q, double level, double from, double to)

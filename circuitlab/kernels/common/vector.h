@@ -58,6 +58,7 @@ typedef vec pack[UNROLL];
 #define ALL_LANES ((1ull << LANES) - 1)
 
 INLINE vec magnitude(vec x) { return as_vec(as_bits(x) & (UINT64_MAX >> 1)); }
+INLINE vec minimum(vec a, vec b) { return pick(less(b, a), b, a); }
 INLINE vec maximum(vec a, vec b) { return pick(less(a, b), b, a); }
 
 /* For a positive normal x = 2^k m with m near 1: k ln 2 + 2 atanh((m - 1) / (m + 1)).

@@ -2,71 +2,75 @@
 #ifndef CIRCUITLAB_ODE_H
 #define CIRCUITLAB_ODE_H
 
+#include "../common/interval.h"
 #include "../watch/watcher.h"
+#include "equations.h"
 #include "stepper.h"
 
 #define ODE_MAX_LANES 16
 
-typedef struct { int32_t row, column; } Entry;
-
-/* The matrix I / (h gamma) - J has a fixed pattern that includes its fill-in. Its values
- * lie in this order: the diagonal, `lower`, `upper`, and then a column for -df/dt. */
 typedef struct {
-    Table rates;          /* Term: out is a species */
-    Table slopes;         /* Instruction: what the Jacobian needs beyond `flow` */
-    Table jacobian;       /* Term: out is a place in the matrix */
-    Table order;          /* the rows, in order of elimination */
-    Table lower;          /* Entry, by row and column in that order */
-    Table upper;          /* Entry, by row in the reverse order */
-    Table lower_starts, upper_starts; /* [2] for each row: its first entry and one past its last */
-    Table probe;          /* Instruction: what state_switches and signals need between stops */
-    Table state_switches; /* Instruction */
-    Table forcing;        /* the outermost registers that change smoothly with time */
-    Table forced;         /* Instruction: what those need */
-    int32_t has_time;
-} Equations;
-
-typedef struct {
-    double rtol, max_step;
-    double atol;       /* 0 makes it follow rtol and the size of the state */
-    double slack;      /* how much looser rtol may be for fast species far below their peak */
-    double fixed_step; /* if positive, turns error control off; for measuring the order */
+    double max_step;
+    double atol;         /* 0 makes it follow rtol and each species' own scale */
+    double slack;        /* how much looser rtol may be for fast species far below their peak */
+    double tangent_slack; /* how much looser it is for tangents */
+    double fixed_step;   /* if positive, turns error control off; for measuring the order */
 } Accuracy;
+
+/* What each deterministic job has of its own. */
+typedef struct {
+    const double *ends, *rtols, *max_steps; /* [jobs] */
+    double *peaks;      /* [jobs][states]: the largest size before the job, or 0; then after it */
+    double *extents;    /* [jobs][states][2]: widened to hold the start of each step; or NULL */
+    double *tangents;   /* [jobs][directions][variables]: at the start, and then at the end */
+    int32_t directions;
+    int32_t resumed;    /* the jobs go on from the middle of a run, so no event is due at first */
+} Legs;
 
 typedef struct {
     int64_t job, point, steps;
+    double end;
     double barrier;   /* the next switch on time, or the end */
     double wanted;    /* the step that error control asks for */
     double last_step, last_error;
-    double size;      /* the largest value so far, at most 1 */
-    int64_t clock_stops;
-    int rejected, stalled, chatter, lands;
+    int64_t clock_stops, rejections;
+    int rejected, stalled, chatter, lands, blurred, restarts;
     void *memory;     /* the watcher's */
 } OdeLane;
 
-/* Each double array holds one value a lane, or one such row a register, species or entry. */
+/* Each double array up to `error` holds one value a lane, or one such row a register, species,
+ * signal or event. The rest are scratch for the work on one lane. */
 struct Ode {
     Network network;
     Equations equations;
+    Variations variations;
     Jobs jobs;
+    Legs legs;
     Accuracy accuracy;
     const Stepper *stepper;
     const Watcher *watcher; /* or NULL */
     int width;
     OdeLoop loop;
     uint64_t active;
+    uint64_t doubtful; /* the lanes whose last attempt tripped a guard */
     int64_t next_job, finished;
-    double *registers, *was, *work, *peaks;
-    double *scratch;                           /* the stepper's own rows */
-    double *time, *step, *rtol, *atol, *state; /* what an attempt is given */
-    double *next_state, *error;                /* what it gives: error <= 1 is good, NaN is bad */
-    double *bounds, *queue;                    /* scratch, as is what follows */
-    Quartic *curves;
+    double *registers, *was, *work;
+    double *scratch;                 /* the stepper's own rows */
+    double *peaks, *signal_peaks;    /* the largest sizes so far */
+    double *scales;                  /* what atol is a share of */
+    double *blur;                    /* the error that rounding alone makes in a step */
+    double *lows, *highs;            /* of the guarded registers, in an attempt */
+    double *time, *step, *rtol, *state, *tangents; /* what an attempt is given */
+    double *next_state, *next_tangents, *tolerance, *error; /* error <= 1 is good, NaN is bad */
+    Range *ranges;                   /* two for each register */
+    double *queue, *spare;
+    Quartic *curves;                 /* two for each species, and one for each signal */
     OdeLane lane[ODE_MAX_LANES];
 };
 
-Ode *ode_create(const Network *, const Equations *, const Jobs *, const Accuracy *, const Stepper *,
-                const Watcher *, const Watch *, int width);
+/* batch.c */
+Ode *ode_create(const Network *, const Equations *, const Variations *, const Jobs *, const Legs *,
+                const Accuracy *, const Stepper *, const Watcher *, const Watch *, int width);
 void ode_destroy(Ode *);
 int ode_lanes(const Stepper *, int width);
 int64_t ode_advance(Ode *, int64_t rounds);
@@ -74,13 +78,32 @@ double ode_steps_under_way(const Ode *);
 
 static inline Lane ode_lane(const Ode *ode, double *rows, int lane) { return (Lane){rows + lane, ode->loop.lanes}; }
 
+/* run.c */
+void take_job(Ode *, int lane);
+void follow_attempt(Ode *, int lane);
+
 /* dense.c: inside the step that a lane has just taken. */
 void build_curves(Ode *, int lane);
-void move_inside_step(Ode *, int lane, double fraction);
+void move_inside_step(Ode *, int lane, double fraction, Table program); /* needs build_curves */
+void bound_inside_step(Ode *, int lane, Range fractions, Table program); /* and hold_operands */
+void sample_signals(Ode *, int lane, double reach, Quartic *curves);
+void add_rates(Table terms, Lane registers, int states, double *rates);
 Step describe_step(Ode *, int lane, double reach);
 
-/* forcing.c */
-double resolve_forcing(Ode *, int lane, double step);
-int forcing_has_ended(Ode *, int lane);
+/* scales.c */
+void first_scales(Ode *, int lane);
+int scales_were_too_large(Ode *, int lane);
+void measure_blur(Ode *, int lane);
+
+/* switches.c and features.c give a fraction of the step, or 0 if they find nothing. */
+double find_state_switch(Ode *, int lane);
+void meet_equalities(Ode *, int lane, double fraction);
+double find_hidden_feature(Ode *, int lane);
+
+/* tangents.c */
+void load_tangents(Ode *, int lane);
+void accept_tangents(Ode *, int lane, double reach);
+void report_tangents(Ode *, int lane);
+int settle_with_tangents(Ode *, int lane, int *culprit);
 
 #endif

@@ -8,6 +8,8 @@
 #ifndef CIRCUITLAB_RODAS_H
 #define CIRCUITLAB_RODAS_H
 
+#include "ode.h"
+
 #define STAGES 8
 #define RODAS_GAMMA 0.21193756319429014
 
@@ -42,5 +44,20 @@ static const double RODAS_DENSE[3][STAGES] = {
      15.98066361424651, -6.789040303419874, -6.710236069923372},
     {11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643, -52.072871366152654,
      -59.78993625266729, -0.15582684282751913, 4.883087185713722}};
+
+/* The scratch rows at which each part begins. The stages come first. */
+typedef struct { size_t matrix, tangent_stages, entries, bends, folded, end; } Scratch;
+
+static inline Scratch scratch_of(const Ode *ode)
+{
+    const size_t n = (size_t)ode->network.states;
+    Scratch at = {.matrix = STAGES * n};
+    at.tangent_stages = at.matrix + 2 * n + ode->equations.lower.rows + ode->equations.upper.rows;
+    at.entries = at.tangent_stages + (size_t)ode->legs.directions * STAGES * n;
+    at.bends = at.entries + ode->variations.entries.rows;
+    at.folded = at.bends + ode->variations.bends.rows;
+    at.end = at.folded + ode->variations.bent;
+    return at;
+}
 
 #endif

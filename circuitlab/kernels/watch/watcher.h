@@ -23,16 +23,18 @@ struct Step {
     int64_t job, attempts, clock_stops;
     double time, length, reach;
     double barrier; /* the next switch on time, or the end */
-    double atol;
     Lane state, next, peaks; /* of the species: before the step, after it, and the largest so far */
+    Lane scales;             /* a millionth of which is as good as zero */
     Lane registers;
     double *bounds; /* scratch for the functions of clock.c */
 };
 
-/* Any status but RUNNING ends the run. `rtol` is the accuracy that the watcher needs from now on. */
+/* Any status but RUNNING ends the run. `rtol` is the accuracy that the watcher needs from now on,
+ * or 0 for no change. */
 typedef struct { int status; double rtol; } Answer;
 
-/* Each lane has `size` bytes of zeroed memory, which `open` prepares once for all its runs. */
+/* Each lane has `size` bytes of zeroed memory, which `open` prepares once for all its runs.
+ * The last three may be NULL. */
 typedef struct {
     size_t (*size)(const Network *, const Watch *);
     void (*open)(void *memory, const Network *, const Watch *);
@@ -40,6 +42,7 @@ typedef struct {
     Answer (*observe)(void *memory, const Step *);
     void (*before_stop)(void *memory, const Step *); /* the switches still hold their old values */
     void (*after_stop)(void *memory, const Step *);  /* events have fired */
+    void (*finish)(void *memory, const Step *);      /* however the run has ended */
 } Watcher;
 
 #endif

@@ -1,21 +1,22 @@
-/* Decides, as a run goes, whether it has come to rest or settled on a cycle.
+/* Ends a run once it has come to rest, or has nearly returned to where it was. Whether a cycle
+ * lies behind such a return is for shooting to decide.
  *
  * A mark is set whenever a reference species falls half way back from a peak to the trough
- * before it. The run has settled when the state at a mark repeats that at an earlier one.
- * Distances are relative to the cycle's own size: a dying spiral loses the same share every
- * turn and so never passes, however small it gets.
+ * before it, and the state at a mark is compared with that at earlier ones.
  *
  * Tables: the species that must repeat; the registers of parameters that events set, which must
- * too; and the rows of clock_switches that recur and act on the signals.
- * Settings: those of a Rule. Findings: the period, and then what measure_step writes.
+ * too; and the rows of clock_switches that recur and act on the signals. Settings: a Request.
+ * Findings: a Return, then a time and the recorded registers to shoot from, then each of those
+ * species' largest size in the turn.
  */
 #include <float.h>
 
 #include "../common/interval.h"
-#include "measure.h"
+#include "watcher.h"
 
 #define LONGEST_LAG 64 /* marks in one period */
-#define RING (2 * LONGEST_LAG + 1)
+#define RING (LONGEST_LAG + 1)
+#define LOOSEST_RTOL 1e-4
 #define QUIET_STEPS 10 /* a steady state holds for this many steps ... */
 #define QUIET_SPAN 30  /* ... and this many times as long as it took to reach */
 #define END_OF_TIME 1e25
@@ -23,22 +24,25 @@
 
 typedef struct { double value, low, high; } Extent; /* at a mark, and since the mark before */
 typedef struct { double time, swing, settings; } Mark;
+/* Smaller moves than 10 rtol are no moves. A return counts within `closeness`, after so many `marks`. */
+typedef struct { double rtol, closeness, marks, not_before; } Request;
+typedef struct { double period, distance, lag, marks, relative_swing; } Return;
 typedef struct { double last, before; int64_t clock_stops; } Changes; /* of a switch on time */
 
 typedef struct {
     const Network *network;
     Watch watch;
     Table relevant, set_by_events, recurring;
-    Rule rule;
+    Request request;
     double rtol; /* asked for at present */
-    int reference, rising, armed, measuring;
-    double trough, peak, low;
+    int reference, rising, armed, returned;
+    double trough, peak, low, relative_swing;
+    double origin, last_length, calm, *calmest;
     int64_t count, patience, last_mark_step;
     double settings, anchor_time, anchor_settings;
     double drift, drift_time;
     int64_t quiet_steps, anchor_clock_stops;
     Mark marks[RING];
-    Measure *measure;
     Changes *inputs;
     Extent *extents; /* [RING][relevant] */
     Extent now[];    /* value is the anchor, the state that a quiet spell began in */
@@ -47,7 +51,7 @@ typedef struct {
 static size_t size(const Network *network, const Watch *watch)
 {
     return sizeof(Cycle) + (RING + 1) * (size_t)watch->tables[0].rows * sizeof(Extent) +
-           (size_t)watch->tables[2].rows * sizeof(Changes) + measure_size(network->signals.rows);
+           (size_t)watch->tables[2].rows * sizeof(Changes) + (1 + (size_t)network->recorded.rows) * sizeof(double);
 }
 
 static void open_lane(void *memory, const Network *network, const Watch *watch)
@@ -57,7 +61,7 @@ static void open_lane(void *memory, const Network *network, const Watch *watch)
                      .set_by_events = watch->tables[1], .recurring = watch->tables[2]};
     cycle->extents = cycle->now + cycle->relevant.rows;
     cycle->inputs = (Changes *)(cycle->extents + RING * cycle->relevant.rows);
-    cycle->measure = (Measure *)(cycle->inputs + cycle->recurring.rows);
+    cycle->calmest = (double *)(cycle->inputs + cycle->recurring.rows);
 }
 
 static void follow(Cycle *cycle, const Step *step, int reference)
@@ -69,8 +73,12 @@ static void follow(Cycle *cycle, const Step *step, int reference)
     cycle->last_mark_step = step->attempts;
 }
 
-/* Durations are far more accurate than single steps, so a run starts with these. */
-static double loose_rtol(const Cycle *cycle) { return smaller(100 * cycle->rule.rtol, 1e-4); }
+/* A return has to stand out from the solver's error, however small the swings are. */
+static double needed_rtol(const Cycle *cycle)
+{
+    double enough = 0.01 * cycle->request.closeness * cycle->relative_swing;
+    return larger(larger(0.1 * cycle->request.rtol, 1e-12), smaller(enough, smaller(100 * cycle->request.rtol, LOOSEST_RTOL)));
+}
 
 /* Called after a stop, since only events change a setting. They are kept as one number, which
  * moves by about as much as any of them does, relative to its own size. */
@@ -81,19 +89,22 @@ static void note_settings(void *memory, const Step *step)
     for (int i = 0; i < cycle->set_by_events.rows; i++)
         sum += log(3 + i) * asinh(1e9 * REG(step->registers, cycle->set_by_events.at[i]));
     cycle->settings = sum;
+    cycle->last_length = 0;
 }
 
-static int settings_differ(const Cycle *cycle, double a, double b) { return fabs(a - b) > 100 * cycle->rule.rtol; }
+static int settings_differ(const Cycle *cycle, double a, double b) { return fabs(a - b) > 100 * cycle->request.rtol; }
 
 static Answer start(void *memory, const Step *step)
 {
     Cycle *cycle = memory;
-    const double *given = settings_of(&cycle->watch, step->job);
-    cycle->rule = (Rule){given[0] != 0, given[1], given[2]};
-    cycle->rtol = loose_rtol(cycle);
-    cycle->measuring = 0;
+    cycle->request = *(const Request *)settings_of(&cycle->watch, step->job);
+    cycle->relative_swing = 1;
+    cycle->rtol = needed_rtol(cycle);
+    cycle->returned = 0;
+    cycle->origin = step->time;
     cycle->patience = 1000;
-    cycle->anchor_time = cycle->drift = cycle->drift_time = 0;
+    cycle->anchor_time = step->time;
+    cycle->drift = cycle->drift_time = cycle->calm = 0;
     cycle->anchor_settings = cycle->settings;
     for (int i = 0; i < cycle->recurring.rows; i++) cycle->inputs[i] = (Changes){-1, -1, 0};
     cycle->quiet_steps = cycle->anchor_clock_stops = 0;
@@ -106,9 +117,9 @@ static Answer start(void *memory, const Step *step)
 }
 
 /* Changes smaller than this may be the solver's own. */
-static double noise(const Cycle *cycle, const Step *step, double value)
+static double noise(const Cycle *cycle, const Step *step, int species, double value)
 {
-    return 10 * cycle->rule.rtol * fabs(value) + 100 * step->atol;
+    return cycle->request.rtol * (10 * fabs(value) + 1e-4 * REG(step->scales, cycle->relevant.at[species]));
 }
 
 static Extent *extents_at(const Cycle *cycle, int64_t mark)
@@ -116,23 +127,29 @@ static Extent *extents_at(const Cycle *cycle, int64_t mark)
     return cycle->extents + mark % RING * cycle->relevant.rows;
 }
 
-static double swing_distance(const Cycle *cycle, int64_t mark, int lag)
+static Range range_over(const Cycle *cycle, int species, int lag)
 {
-    return fabs(cycle->marks[(mark - lag) % RING].swing / cycle->marks[mark % RING].swing - 1);
+    const int64_t newest = cycle->count - 1;
+    double value = extents_at(cycle, newest)[species].value, low = value, high = value;
+    for (int back = 0; back < lag; back++) {
+        low = smaller(low, extents_at(cycle, newest - back)[species].low);
+        high = larger(high, extents_at(cycle, newest - back)[species].high);
+    }
+    return (Range){low, high};
 }
 
-static double distance(const Cycle *cycle, const Step *step, int64_t mark, int lag)
+/* Each species' change counts against its range over the turn; if it hardly swings, against the
+ * same share of its value as the reference swings by. */
+static double distance(const Cycle *cycle, const Step *step, int lag)
 {
-    double worst = swing_distance(cycle, mark, lag);
-    for (int i = 0; i < cycle->relevant.rows; i++) {
-        double value = extents_at(cycle, mark)[i].value, low = value, high = value;
-        double change = fabs(value - extents_at(cycle, mark - lag)[i].value) - 0.1 * noise(cycle, step, value);
+    const int64_t newest = cycle->count - 1;
+    double worst = fabs(cycle->marks[(newest - lag) % RING].swing / cycle->marks[newest % RING].swing - 1);
+    for (int i = 0; i < cycle->relevant.rows && worst <= cycle->request.closeness; i++) {
+        double value = extents_at(cycle, newest)[i].value;
+        double change = fabs(value - extents_at(cycle, newest - lag)[i].value) - 0.1 * noise(cycle, step, i, value);
         if (change <= 0) continue;
-        for (int back = 0; back < lag; back++) {
-            low = smaller(low, extents_at(cycle, mark - back)[i].low);
-            high = larger(high, extents_at(cycle, mark - back)[i].high);
-        }
-        worst = larger(worst, change / (high - low));
+        Range range = range_over(cycle, i, lag);
+        worst = larger(worst, change / larger(range.high - range.low, cycle->relative_swing * fabs(value)));
     }
     return worst;
 }
@@ -177,41 +194,21 @@ static int drive_repeats(Cycle *cycle, const Step *step, int lag)
     return !settings_differ(cycle, now->settings, before->settings) && inputs_seen_since(cycle, step, before->time, 0);
 }
 
-/* The period, if the newest mark repeats the one `lag` before it, or else 0. */
-static double repeat_time(Cycle *cycle, const Step *step, int lag)
+static void report_return(Cycle *cycle, const Step *step, int lag, double distance)
 {
     const int64_t newest = cycle->count - 1;
-    const double tolerance = 10 * cycle->rule.rtol;
-    if (swing_distance(cycle, newest, lag) > tolerance) return 0;
-    const Mark *now = cycle->marks + newest % RING, *before = cycle->marks + (newest - lag) % RING;
-    double period = now->time - before->time;
-    double previous = before->time - cycle->marks[(newest - 2 * lag) % RING].time;
-    if (!(fabs(period - previous) < tolerance * period)) return 0;
-    if (!drive_repeats(cycle, step, lag)) return 0;
-    double last = distance(cycle, step, newest, lag), earlier = distance(cycle, step, newest - lag, lag);
-    /* If the distances shrink geometrically, last / (1 - last / earlier) is still to go. */
-    int converged = last <= tolerance && last * earlier <= 2 * tolerance * (earlier - last);
-    if (!converged && larger(last, earlier) > 0.01 * tolerance) return 0;
-    /* A transient that alternates repeats after two turns sooner than after one. */
-    for (int shorter = 1; shorter < lag; shorter++)
-        if (distance(cycle, step, newest, shorter) < larger(1000 * last, 10 * tolerance) && drive_repeats(cycle, step, shorter))
-            return 0;
-    return period;
+    const size_t row = 1 + (size_t)cycle->network->recorded.rows;
+    Return *found = (Return *)findings_of(&cycle->watch, step->job);
+    *found = (Return){cycle->marks[newest % RING].time - cycle->marks[(newest - lag) % RING].time, distance, lag,
+                      cycle->count, cycle->relative_swing};
+    double *sizes = (double *)memcpy(found + 1, cycle->calmest, row * sizeof(double)) + row;
+    for (int i = 0; i < cycle->relevant.rows; i++) {
+        Range range = range_over(cycle, i, lag);
+        sizes[i] = larger(-range.low, range.high);
+    }
 }
 
-/* Slow convergence must not be lost in the solver's noise, so the noise is kept well below
- * the change from one turn to the next, whatever that has come down to. */
-static double needed_rtol(const Cycle *cycle)
-{
-    const int64_t count = cycle->count;
-    double change = 1, factor = count < 24 ? 1 : count < 48 ? 0.1 : count < 96 ? 0.01 : 0.001;
-    for (int lag = 1; lag <= LONGEST_LAG && lag < count; lag++)
-        change = smaller(change, swing_distance(cycle, count - 1, lag));
-    double enough = 0.03 * change * smaller(1, (cycle->peak - cycle->trough) / fabs(cycle->peak));
-    return larger(larger(factor * cycle->rule.rtol, 1e-12), smaller(enough, 10 * cycle->rule.rtol));
-}
-
-static void set_mark(Cycle *cycle, const Step *step, double fraction, double reach)
+static void set_mark(Cycle *cycle, const Step *step, double fraction)
 {
     Extent *extents = extents_at(cycle, cycle->count);
     for (int i = 0; i < cycle->relevant.rows; i++) {
@@ -220,28 +217,41 @@ static void set_mark(Cycle *cycle, const Step *step, double fraction, double rea
         extents[i] = (Extent){value, cycle->now[i].low, cycle->now[i].high};
         cycle->now[i].low = cycle->now[i].high = value;
     }
-    double swing = cycle->peak - cycle->trough, time = step->time;
-    cycle->marks[cycle->count++ % RING] = (Mark){time + fraction * step->length, swing, cycle->settings};
+    double swing = cycle->peak - cycle->trough, time = step->time + fraction * step->length;
+    cycle->marks[cycle->count++ % RING] = (Mark){time, swing, cycle->settings};
     cycle->last_mark_step = step->attempts;
-    if (cycle->count > 1) /* all that there is to say if it never converges */
-        *findings_of(&cycle->watch, step->job) = time + fraction * step->length - cycle->marks[(cycle->count - 2) % RING].time;
-    int resolved = swing * cycle->rule.rtol >= 0.003 * cycle->rtol * fabs(cycle->peak);
-    for (int lag = 1; resolved && lag <= LONGEST_LAG && 2 * lag < cycle->count; lag++) {
-        double period = repeat_time(cycle, step, lag);
-        if (!period || input_will_change(cycle, step)) continue;
-        *findings_of(&cycle->watch, step->job) = period;
-        measure_start(cycle->measure, cycle->network->signals.rows, cycle->rule, time + reach * step->length, period);
-        cycle->rtol = smaller(cycle->rtol, 10 * cycle->rule.rtol);
-        cycle->measuring = 1;
+    cycle->relative_swing = smaller(1, swing / larger(fabs(cycle->peak), fabs(cycle->trough)));
+    int may_end = cycle->rtol <= 3 * needed_rtol(cycle) && cycle->count >= cycle->request.marks &&
+                  time >= cycle->request.not_before && cycle->calm > 0;
+    cycle->rtol = needed_rtol(cycle);
+    cycle->calm = 0;
+    for (int lag = 1; may_end && lag <= LONGEST_LAG && lag < cycle->count; lag++) {
+        double apart = distance(cycle, step, lag);
+        if (!(apart <= cycle->request.closeness) || !drive_repeats(cycle, step, lag)) continue;
+        if (input_will_change(cycle, step)) break;
+        report_return(cycle, step, lag, apart);
+        cycle->returned = 1;
         return;
     }
-    cycle->rtol = cycle->count < 12 && resolved ? loose_rtol(cycle) : needed_rtol(cycle);
+}
+
+/* Between the two longest steps of a turn, an error in the period matters least to a shot. */
+static void seek_calm(Cycle *cycle, const Step *step)
+{
+    const Table recorded = cycle->network->recorded;
+    const double length = step->reach * step->length, calm = smaller(length, cycle->last_length);
+    cycle->last_length = length;
+    if (calm <= cycle->calm) return;
+    cycle->calm = calm;
+    cycle->calmest[0] = step->time;
+    for (int i = 0; i < recorded.rows; i++)
+        cycle->calmest[1 + i] = i < cycle->network->states ? REG(step->state, i) : REG(step->registers, recorded.at[i]);
 }
 
 /* Follows the reference over a stretch of the step in which it does not turn. */
-static void trace(Cycle *cycle, const Step *step, const Quartic *curve, double from, double to, double reach)
+static void trace(Cycle *cycle, const Step *step, const Quartic *curve, double from, double to)
 {
-    double value = quartic_at(curve, to), margin = noise(cycle, step, value);
+    double value = quartic_at(curve, to), margin = noise(cycle, step, cycle->reference, value);
     if (cycle->rising) {
         cycle->peak = larger(cycle->peak, value);
         if (value >= cycle->peak - margin) return;
@@ -256,9 +266,9 @@ static void trace(Cycle *cycle, const Step *step, const Quartic *curve, double f
     }
     cycle->low = smaller(cycle->low, value);
     double level = (cycle->peak + cycle->trough) / 2;
-    if (cycle->armed && value <= level && !cycle->measuring) {
+    if (cycle->armed && value <= level && !cycle->returned) {
         cycle->armed = 0;
-        set_mark(cycle, step, quartic_crossing(curve, level, from, to), reach);
+        set_mark(cycle, step, quartic_crossing(curve, level, from, to));
     }
 }
 
@@ -281,7 +291,7 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
         double value = REG(state, relevant.at[i]);
         extent->low = smaller(extent->low, value);
         extent->high = larger(extent->high, value);
-        moved |= fabs(REG(next, relevant.at[i]) - extent->value) > noise(cycle, step, value) + cycle->drift * REG(peaks, relevant.at[i]);
+        moved |= fabs(REG(next, relevant.at[i]) - extent->value) > noise(cycle, step, i, value) + cycle->drift * REG(peaks, relevant.at[i]);
     }
     if (moved) {
         for (int i = 0; i < relevant.rows; i++) cycle->now[i].value = REG(next, relevant.at[i]);
@@ -292,9 +302,9 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
         return 0;
     }
     if (++cycle->quiet_steps < QUIET_STEPS || time < QUIET_SPAN * cycle->anchor_time) return 0;
-    cycle->rtol = cycle->rule.rtol;
+    cycle->rtol = cycle->request.rtol;
     /* Steps must have grown long: many short ones prove nothing. */
-    if (isinf(step->barrier) ? cycle->anchor_time == 0 && time < 1e6 : step->clock_stops < cycle->anchor_clock_stops + 16)
+    if (isinf(step->barrier) ? cycle->anchor_time == cycle->origin && time < 1e6 : step->clock_stops < cycle->anchor_clock_stops + 16)
         return 0;
     /* Bounds cannot show that every smooth input has ended; a long wait has to do for those. */
     if (time < 1e9 && cycle->quiet_steps < 1000 && !step->ask->smooth_inputs_ended(step)) return 0;
@@ -304,7 +314,6 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
 static int judge(Cycle *cycle, const Step *step)
 {
     const double reach = step->reach;
-    if (cycle->measuring) return measure_step(cycle->measure, step, findings_of(&cycle->watch, step->job) + 1) ? CYCLE : RUNNING;
     double time = step->time + reach * step->length;
     if (is_at_rest(cycle, step, time)) return STEADY;
     if (time > END_OF_TIME) return UNSETTLED;
@@ -312,12 +321,13 @@ static int judge(Cycle *cycle, const Step *step)
         cycle->patience += cycle->patience / (cycle->relevant.rows + 1) + 1;
         follow(cycle, step, (cycle->reference + 1) % cycle->relevant.rows);
     }
+    seek_calm(cycle, step);
     Quartic curve = step->ask->species_curve(step, cycle->relevant.at[cycle->reference]);
     double turn = quartic_turn(&curve, 0, reach);
-    if (cycle->network->events.rows) trace(cycle, step, &curve, 0, 0, reach); /* it may have jumped */
-    if (turn > 0) trace(cycle, step, &curve, 0, turn, reach);
-    trace(cycle, step, &curve, turn, reach, reach);
-    return RUNNING;
+    if (cycle->network->events.rows) trace(cycle, step, &curve, 0, 0); /* it may have jumped */
+    if (turn > 0) trace(cycle, step, &curve, 0, turn);
+    trace(cycle, step, &curve, turn, reach);
+    return cycle->returned ? CYCLE : RUNNING;
 }
 
 static Answer observe(void *memory, const Step *step)
@@ -327,4 +337,11 @@ static Answer observe(void *memory, const Step *step)
     return (Answer){status, cycle->rtol};
 }
 
-const Watcher cycle_watcher = {size, open_lane, start, observe, note_stop, note_settings};
+/* All that there is to say of a run that did not return. */
+static void finish(void *memory, const Step *step)
+{
+    Cycle *cycle = memory;
+    if (!cycle->returned && cycle->count > 1) report_return(cycle, step, 1, NAN);
+}
+
+const Watcher returns_watcher = {size, open_lane, start, observe, note_stop, note_settings, finish};

@@ -1,6 +1,9 @@
-/* Measures the phases over one period of a cycle that has converged. Pulses of single
- * signals take a second period, once the first has given their half height. */
-#include "measure.h"
+/* Measures the phases over a run that is one turn of a cycle.
+ *
+ * Settings: whether phases go by the largest signal; and for each signal, the level above which
+ * it pulses otherwise. Findings, for each signal: time in phase, episodes, peak and trough.
+ */
+#include "watcher.h"
 
 #define PIECES 2 /* a step is searched in this many pieces, for phases shorter than itself */
 #define SLIVER 1e-4
@@ -12,28 +15,38 @@ typedef struct {
     int began_inside;
 } Signal;
 
-struct Measure {
-    double start, period;
-    Rule rule;
-    int count, timing, begun, leader;
+typedef struct {
+    Watch watch;
+    double start;
+    int count, dominance, begun, leader;
     Quartic *curves;
     Signal signals[];
-};
+} Measure;
 
-size_t measure_size(int signals) { return sizeof(Measure) + (size_t)signals * (sizeof(Signal) + sizeof(Quartic)); }
-
-void measure_start(Measure *measure, int signals, Rule rule, double start, double period)
+static size_t size(const Network *network, const Watch *watch)
 {
-    measure->rule = rule;
-    measure->count = signals;
-    measure->curves = (Quartic *)(measure->signals + signals);
-    measure->start = start;
-    measure->period = period;
-    measure->timing = rule.dominance || !isnan(rule.threshold);
+    (void)watch;
+    return sizeof(Measure) + (size_t)network->signals.rows * (sizeof(Signal) + sizeof(Quartic));
+}
+
+static void open_lane(void *memory, const Network *network, const Watch *watch)
+{
+    Measure *measure = memory;
+    *measure = (Measure){.watch = *watch, .count = network->signals.rows};
+    measure->curves = (Quartic *)(measure->signals + measure->count);
+}
+
+static Answer start(void *memory, const Step *step)
+{
+    Measure *measure = memory;
+    const double *settings = settings_of(&measure->watch, step->job);
+    measure->start = step->time;
+    measure->dominance = settings[0] != 0;
     measure->begun = measure->leader = 0;
-    for (int s = 0; s < signals; s++)
-        measure->signals[s] = (Signal){.peak = -INFINITY, .trough = INFINITY, .level = rule.threshold,
+    for (int s = 0; s < measure->count; s++)
+        measure->signals[s] = (Signal){.peak = -INFINITY, .trough = INFINITY, .level = settings[1 + s],
                                        .since = NAN, .first_exit = NAN};
+    return (Answer){RUNNING, 0};
 }
 
 static void enter(const Measure *measure, Signal *signal, double time)
@@ -84,10 +97,10 @@ static void time_pulses(Measure *measure, int count, double time, double step, d
     }
 }
 
-/* The window may cut an episode in two, or by rounding catch a sliver of one twice. */
-static void close_window(const Measure *measure, Signal *signal, double *out)
+/* The ends of the turn may cut an episode in two, or by rounding catch a sliver of one twice. */
+static void close_turn(const Measure *measure, Signal *signal, double end, double *out)
 {
-    double end = measure->start + measure->period, sliver = SLIVER * measure->period;
+    double sliver = SLIVER * (end - measure->start);
     double tail = end - signal->since;
     int ends_inside = !isnan(tail);
     if (signal->began_inside && !isnan(signal->first_exit))
@@ -102,16 +115,13 @@ static void close_window(const Measure *measure, Signal *signal, double *out)
     out[3] = signal->trough;
 }
 
-int measure_step(Measure *measure, const Step *taken, double *out)
+static Answer observe(void *memory, const Step *step)
 {
-    const int count = measure->count;
-    const double time = taken->time, step = taken->length, reach = taken->reach;
-    const double window_end = (measure->start + measure->period - time) / step;
-    const double last = larger(0, smaller(reach, window_end));
-    taken->ask->signal_curves(taken, measure->curves);
+    Measure *measure = memory;
+    step->ask->signal_curves(step, measure->curves);
     for (int piece = 0; piece <= PIECES; piece++) { /* piece 0 is the jump that an event may have made */
-        double from = last * (piece ? piece - 1 : 0) / PIECES, to = last * piece / PIECES;
-        for (int s = 0; s < count; s++) {
+        double from = step->reach * (piece ? piece - 1 : 0) / PIECES, to = step->reach * piece / PIECES;
+        for (int s = 0; s < measure->count; s++) {
             Signal *signal = measure->signals + s;
             double end = quartic_at(measure->curves + s, to);
             double at = piece ? quartic_turn(measure->curves + s, from, to) : from;
@@ -119,19 +129,17 @@ int measure_step(Measure *measure, const Step *taken, double *out)
             signal->peak = larger(signal->peak, larger(end, turn));
             signal->trough = smaller(signal->trough, smaller(end, turn));
         }
-        if (!measure->timing) continue;
-        (measure->rule.dominance ? time_dominance : time_pulses)(measure, count, time, step, from, to);
+        (measure->dominance ? time_dominance : time_pulses)(measure, measure->count, step->time, step->length, from, to);
         measure->begun = 1;
     }
-    if (window_end > reach) return 0;
-    for (int s = 0; s < count; s++) {
-        Signal *signal = measure->signals + s;
-        int flat = signal->peak - signal->trough <= 10 * measure->rule.rtol * fabs(signal->peak) + 100 * taken->atol;
-        if (measure->timing) close_window(measure, signal, out + 4 * s);
-        else signal->level = flat ? INFINITY : (signal->peak + signal->trough) / 2;
-    }
-    if (measure->timing) return 1;
-    measure->timing = 1;
-    measure->start = time + reach * step;
-    return 0;
+    return (Answer){RUNNING, 0};
 }
+
+static void finish(void *memory, const Step *step)
+{
+    Measure *measure = memory;
+    for (int s = 0; s < measure->count; s++)
+        close_turn(measure, measure->signals + s, step->time, findings_of(&measure->watch, step->job) + 4 * s);
+}
+
+const Watcher phases_watcher = {.size = size, .open = open_lane, .start = start, .observe = observe, .finish = finish};

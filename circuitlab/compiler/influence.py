@@ -1,0 +1,69 @@
+"""What acts on what, and how the time enters."""
+
+import math
+from collections.abc import Iterable
+
+from ..model.model import Model
+from .cache import cached
+from .dataflow import TIME, Dataflow
+from .derivatives import gradients
+from .layout import layout_of
+from .network import Events, lower_events
+from .terms import Term, rate_terms
+
+# The square or the size of a sine comes round twice in its turn.
+_TURNS = {"floor": 1.0, "ceil": 1.0, "sin": math.pi, "cos": math.pi, "tan": math.pi}
+
+
+def influences(
+    flow: Dataflow, terms: list[Term], events: Events, roots: Iterable[int], barrier: int = 0
+) -> dict[int, None]:
+    """What acts on the roots, nearest first, but not through what changes with `barrier`."""
+    causes: dict[int, list[int]] = {}
+    for species, *registers in terms:
+        causes.setdefault(1 + species, []).extend(registers)
+    for trigger, assignments in zip(events.triggers, events.assignments, strict=True):
+        for target, value in assignments:
+            causes.setdefault(target, []).extend((trigger, value))
+    found = list(dict.fromkeys(roots))
+    seen = dict.fromkeys(found)
+    for register in found:
+        if flow.switches.get(register, flow.flows[register]) & barrier:
+            continue
+        for cause in (*flow.nodes[register][1], *causes.get(register, ())):
+            if cause not in seen:
+                seen[cause] = None
+                found.append(cause)
+    return seen
+
+
+def active_species(circuit: Model) -> tuple[str, ...]:
+    """The species that change and that something reads: all but constants, sinks and counters."""
+
+    def find() -> tuple[str, ...]:
+        lowering = layout_of(circuit).lower(circuit)
+        terms = rate_terms(circuit, lowering)
+        events = lower_events(circuit, layout_of(circuit), lowering)
+        assigned = {target for pairs in events.assignments for target, _ in pairs}
+        read = set(
+            lowering.flow.needs([*events.triggers, *(r for term in terms for r in term[1:])])
+        )
+        changing = {1 + term[0] for term in terms} | assigned
+        names = list(enumerate(circuit.species_names, 1))
+        active = tuple(name for i, name in names if i in changing and i in read)
+        return active or tuple(name for i, name in names if i in changing)
+
+    return cached(circuit, "active species", find)
+
+
+def paces_of(flow: Dataflow, acting: Iterable[int]) -> list[int]:
+    turning = [
+        (op, operands[0])
+        for op, operands in (flow.nodes[register] for register in sorted(acting))
+        if op in _TURNS and flow.flows[operands[0]] == TIME
+    ]
+    slopes = gradients(flow, (angle for _, angle in turning))
+    return [
+        flow.apply("div", slopes[angle].get(0, flow.zero), flow.literal(_TURNS[op]))
+        for op, angle in turning
+    ]

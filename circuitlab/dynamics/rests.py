@@ -1,0 +1,58 @@
+"""Whether a run that has come to rest would stay there."""
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..compiler.field import field_of
+from .flow import Flow, units_of
+
+NUDGE = 1e-3
+
+
+def _jacobians(flow: Flow, rows: Floats) -> Floats:
+    jacobians = field_of(flow.circuit).jacobians(rows)[:, flow.species][:, :, flow.species]
+    return np.nan_to_num(jacobians, posinf=0, neginf=0)
+
+
+def stable_rests(flow: Flow, rows: Floats, basis: Floats, coordinates: Floats) -> Floats:
+    """The stable steady state next to each row, along the columns of its basis; or else NaN."""
+    rows = rows.copy()
+    for row, columns, inverse in zip(rows, basis, coordinates, strict=True):
+        for _ in range(8):
+            jacobian = inverse @ _jacobians(flow, row[None])[0] @ columns
+            step = np.linalg.lstsq(jacobian, -inverse @ np.nan_to_num(flow.rates(row[None])[0]))[0]
+            row[flow.places] += columns @ step
+            if converged := np.abs(step).max() < 1e-9:
+                break
+        if not (converged and np.linalg.eigvals(jacobian).real.max() < 0):
+            row[:] = np.nan
+    return rows
+
+
+def unresolved(flow: Flow, rows: Floats, peaks: Floats) -> np.ndarray:
+    """The rows with a species that is still being made, but is lost in the scale of its own past."""
+    places = 1 + flow.species
+    is_small = np.abs(rows[:, places]) < 1e-6 * np.minimum(peaks[:, flow.species], 1)
+    zeroed = rows.copy()
+    zeroed[:, places] *= ~is_small
+    return np.asarray((is_small & (flow.rates(zeroed)[:, : len(places)] > 0)).any(axis=1))
+
+
+def nudges(flow: Flow, rows: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
+    """The rows that are unstable, a small move of the species off each, and which are spirals."""
+    found, moves, spirals = [], [], []
+    is_signed = np.array([flow.circuit.species[i].rate is not None for i in flow.species])
+    for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
+        values, vectors = np.linalg.eig(_jacobians(flow, rows[block]))
+        for i in np.flatnonzero(values.real.max(axis=1) > 1e-12 * np.abs(values).max(axis=1)):
+            mode, state = values[i].real.argmax(), np.abs(rows[block[i], 1 + flow.species])
+            room = np.where(is_signed & (state == 0), state.max() or 1, state)
+            shares = vectors[i, :, mode] / units_of(room)
+            shares = (shares / shares[np.abs(shares).argmax()]).real
+            moving = np.abs(shares) > 1e-6
+            # The first signal that moves goes up, whatever the order of the species.
+            shares *= NUDGE * np.sign(shares[moving][0]) * room[moving].all()
+            found.append(block[i])
+            moves.append(shares * room)
+            spirals.append(values[i, mode].imag != 0)
+    return np.array(found, int), np.reshape(moves, (-1, len(flow.species))), np.array(spirals, bool)

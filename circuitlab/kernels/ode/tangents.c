@@ -1,0 +1,114 @@
+/* Tangents outside the steps. A change in the start moves the time of a stop, so a tangent is
+ * carried along the old rates to the moved stop, through its events, and back along the new. */
+#include "ode.h"
+
+typedef struct { Ode *ode; int lane; } Place;
+
+static Lane tangent_of(const Ode *ode, double *rows, int lane, int direction)
+{
+    return ode_lane(ode, rows + (size_t)direction * ode->variations.variables.rows * ode->loop.lanes, lane);
+}
+
+void load_tangents(Ode *ode, int lane)
+{
+    const int64_t size = (int64_t)ode->legs.directions * ode->variations.variables.rows;
+    for (int64_t i = 0; i < size; i++) REG(tangent_of(ode, ode->tangents, lane, 0), i) = ode->legs.tangents[ode->lane[lane].job * size + i];
+}
+
+void report_tangents(Ode *ode, int lane)
+{
+    const int64_t size = (int64_t)ode->legs.directions * ode->variations.variables.rows;
+    for (int64_t i = 0; i < size; i++) ode->legs.tangents[ode->lane[lane].job * size + i] = REG(tangent_of(ode, ode->tangents, lane, 0), i);
+}
+
+void accept_tangents(Ode *ode, int lane, double reach)
+{
+    const int n = ode->network.states;
+    for (int d = 0; d < ode->legs.directions; d++) {
+        Lane now = tangent_of(ode, ode->tangents, lane, d), next = tangent_of(ode, ode->next_tangents, lane, d);
+        for (int i = 0; i < n && reach < 1; i++) {
+            Quartic curve = ode->stepper->tangent_curve(ode, lane, d, i);
+            REG(next, 1 + i) = quartic_at(&curve, reach);
+        }
+        for (int i = 1; i <= n; i++) REG(now, i) = REG(next, i);
+    }
+}
+
+/* What does not move has no effect, even where its slope is not finite. */
+static double derivative_along(Table slopes, int owner, Lane reg, Lane tangent)
+{
+    double sum = 0;
+    const Slope *slope = ROWS(Slope, slopes);
+    for (int i = 0; i < slopes.rows; i++, slope++)
+        if (slope->owner == owner && REG(tangent, slope->variable) != 0) sum += REG(reg, slope->slope) * REG(tangent, slope->variable);
+    return sum;
+}
+
+/* The first switch that no longer has the value that it holds, or -1. */
+static int cause_of_stop(const Variations *v, Lane reg)
+{
+    const Instruction *in = ROWS(Instruction, v->switches);
+    for (int i = 0; i < v->switches.rows; i++, in++) {
+        double now = apply_operation(in->op, REG(reg, in->a), REG(reg, in->b), REG(reg, in->c));
+        if (now != REG(reg, in->out) && !isnan(now)) return i;
+    }
+    return -1;
+}
+
+static void move_to_stop(Ode *ode, int lane)
+{
+    const Variations *v = &ode->variations;
+    const int n = ode->network.states;
+    Lane reg = ode_lane(ode, ode->registers, lane);
+    run_program(v->stop_program, reg);
+    const int cause = cause_of_stop(v, reg);
+    if (cause < 0) return;
+    double *rates = ode->spare, closing = 0;
+    add_rates(ode->equations.rates, reg, n, rates);
+    const Slope *slope = ROWS(Slope, v->gap_slopes);
+    for (int i = 0; i < v->gap_slopes.rows; i++, slope++)
+        if (slope->owner == cause && slope->variable <= n) closing += REG(reg, slope->slope) * (slope->variable ? rates[slope->variable - 1] : 1);
+    for (int d = 0; d < ode->legs.directions; d++) {
+        Lane tangent = tangent_of(ode, ode->tangents, lane, d);
+        double opening = derivative_along(v->gap_slopes, cause, reg, tangent);
+        double delay = REG(tangent, 0) = opening == 0 ? 0 : -opening / closing;
+        for (int i = 0; i < n; i++) REG(tangent, 1 + i) += rates[i] * delay;
+    }
+}
+
+static void move_back(Ode *ode, int lane)
+{
+    double *rates = ode->spare;
+    add_rates(ode->equations.rates, ode_lane(ode, ode->registers, lane), ode->network.states, rates);
+    for (int d = 0; d < ode->legs.directions; d++) {
+        Lane tangent = tangent_of(ode, ode->tangents, lane, d);
+        for (int i = 0; i < ode->network.states; i++) REG(tangent, 1 + i) -= rates[i] * REG(tangent, 0);
+        REG(tangent, 0) = 0;
+    }
+}
+
+/* A value that was read before another event of the same instant has a slope that is gone. */
+static void assign_tangents(void *context, const Event *event, const double *values)
+{
+    Ode *ode = ((Place *)context)->ode;
+    const int lane = ((Place *)context)->lane;
+    const Assignment *assignments = ROWS(Assignment, ode->network.assignments) + event->first;
+    Lane reg = ode_lane(ode, ode->registers, lane);
+    for (int d = 0; d < ode->legs.directions; d++) {
+        Lane tangent = tangent_of(ode, ode->tangents, lane, d);
+        for (int i = 0; i < event->count; i++)
+            ode->spare[i] = values[i] == REG(reg, assignments[i].value) ? derivative_along(ode->variations.value_slopes, event->first + i, reg, tangent) : NAN;
+        for (int i = 0; i < event->count; i++) REG(tangent, ode->variations.targets.at[event->first + i]) = ode->spare[i];
+    }
+}
+
+int settle_with_tangents(Ode *ode, int lane, int *culprit)
+{
+    Place place = {ode, lane};
+    const Onlooker onlooker = {assign_tangents, &place};
+    if (ode->legs.directions) move_to_stop(ode, lane);
+    int status = settle_events_seen(&ode->network, ode_lane(ode, ode->registers, lane), ode_lane(ode, ode->was, lane),
+                                    ode->queue, ode->legs.directions ? &onlooker : NULL, culprit);
+    if (ode->legs.directions) move_back(ode, lane);
+    return status;
+}
