@@ -118,7 +118,7 @@ cdef Legs lend_legs(source):
     legs.extents = doubles(source.extents)
     legs.peaks = doubles(source.peaks)
     legs.tangents = doubles(source.tangents)
-    legs.directions = source.tangents.shape[1]
+    legs.directions = source.tangents.shape[2]
     legs.resumed = source.resumed
     return legs
 

@@ -56,7 +56,9 @@ class Coefficients:
     def __call__(self, rows: Floats) -> Floats:
         """For each row of the layout: a matrix with a row for each recorded name."""
         matrices = np.zeros((len(rows), *self._shape))
-        np.add.at(matrices, (slice(None), self._rows, self._columns), self._values(rows))
+        np.add.at(
+            matrices, (np.arange(len(rows))[:, None], self._rows, self._columns), self._values(rows)
+        )
         return np.nan_to_num(matrices)
 
 

@@ -1,6 +1,7 @@
 """Each species' rate of change as a sum of terms, and what the form of that sum implies."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base.arrays import Floats
 from ..model.elements import flux_of, size_of
@@ -62,3 +63,7 @@ def _vanishes(flow: Dataflow, register: int, species: int, depth: int = 8) -> bo
         _vanishes(flow, each, species, depth - 1) for each in operands[: 1 if op == "div" else 2]
     )
     return any(inner) if op == "mul" else all(inner)
+
+
+def replicators(depths: Floats) -> NDArray[np.bool_]:
+    return depths < _DEPTH

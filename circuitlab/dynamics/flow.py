@@ -12,6 +12,7 @@ from ..circuit import Circuit
 from ..compiler.deterministic import equations_of
 from ..compiler.field import field_of
 from ..compiler.layout import layout_of
+from ..compiler.terms import replicators
 from ..kernels.jobs import Accuracy, Jobs, Legs, Status, Watch
 from ..simulation.driver import run_ode
 from ..simulation.trajectory import Trajectory, simulated
@@ -67,12 +68,21 @@ class Flow:
         self.equations, self.states = equations_of(circuit, signals), len(circuit.species)
         self.species: Integers = self.equations.relevant[:, 0].astype(int)
         self.places: Integers = np.append(1 + self.species, self.equations.settings)
+        is_signed = [circuit.species[i].rate is not None for i in self.species]
+        self.is_signed = np.append(is_signed, np.ones(len(self.equations.settings))) > 0
         self.varied = tuple(varied)
 
     def rates(self, rows: Floats) -> Floats:
         rates = np.zeros((len(rows), len(self.places)))
         rates[:, : len(self.species)] = field_of(self.circuit).rates(rows)[:, self.species]
         return rates
+
+    def local_sizes(self, rows: Floats, sizes: Floats) -> Floats:
+        """A species that multiplies itself counts against its present value, however low."""
+        own = np.flatnonzero(replicators(self.equations.depths[self.species]))
+        values, sizes = np.abs(rows[:, self.places[own]]), sizes.copy()
+        sizes[:, own] = np.where(values > 0, values, sizes[:, own])
+        return sizes
 
     def run(
         self,
@@ -93,9 +103,9 @@ class Flow:
             equations = equations_of(self.circuit, self.signals, self.varied)
             assert equations.variations is not None
             variables = equations.variations.variables[:, 0]
-            tangents = np.zeros((count, seeds.shape[2], len(variables)))
+            tangents = np.zeros((count, len(variables), seeds.shape[2]))
             slots = np.searchsorted(variables, [*self.places, *self.varied])
-            tangents[:, :, slots] = seeds.swapaxes(1, 2)
+            tangents[:, slots] = seeds
         peaks = np.zeros((count, self.states))
         peaks[:, self.species] = sizes[:, :own]
         jobs, extents = (
@@ -111,7 +121,7 @@ class Flow:
         lows, highs = rows[:, self.places], rows[:, self.places]
         lows[:, :own], highs[:, :own] = np.moveaxis(extents[:, self.species], 2, 0)
         if seeds is not None:
-            tangents = tangents[:, :, slots[: len(self.places)]].swapaxes(1, 2)
+            tangents = tangents[:, slots[: len(self.places)]]
         return Ends(
             jobs.final_rows(), jobs.status == Status.FINISHED, jobs.steps, lows, highs, tangents
         )

@@ -35,7 +35,7 @@ def lyapunov_exponents(
     exponents, errors = np.full((2, len(rows)), np.nan)
     for job, own in enumerate(growth):
         if len(own := own[np.isfinite(own)]) >= _FEWEST_BLOCKS:
-            # Without chaos a tangent still grows in proportion to the time, and changes with the speed.
+            # Even without chaos, a tangent grows with the time and changes with the speed.
             bias = math.log(100 * len(own)) / (len(own) * _SWINGS_A_BLOCK * apart[job])
             means = [part.mean() for part in np.array_split(own, _FEWEST_BLOCKS)]
             exponents[job] = own.mean()

@@ -24,13 +24,14 @@ def stable_rests(flow: Flow, rows: Floats, basis: Floats, coordinates: Floats) -
             row[flow.places] += columns @ step
             if converged := np.abs(step).max() < 1e-9:
                 break
+        row[flow.places] *= np.abs(row[flow.places]) > 1e-14 * np.abs(columns).max(axis=1)
         if not (converged and np.linalg.eigvals(jacobian).real.max() < 0):
             row[:] = np.nan
     return rows
 
 
 def unresolved(flow: Flow, rows: Floats, peaks: Floats) -> np.ndarray:
-    """The rows with a species that is still being made, but is lost in the scale of its own past."""
+    """The rows with a species that is still being made, but far below its own past scale."""
     places = 1 + flow.species
     is_small = np.abs(rows[:, places]) < 1e-6 * np.minimum(peaks[:, flow.species], 1)
     zeroed = rows.copy()
@@ -41,7 +42,7 @@ def unresolved(flow: Flow, rows: Floats, peaks: Floats) -> np.ndarray:
 def nudges(flow: Flow, rows: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
     """The rows that are unstable, a small move of the species off each, and which are spirals."""
     found, moves, spirals = [], [], []
-    is_signed = np.array([flow.circuit.species[i].rate is not None for i in flow.species])
+    is_signed = flow.is_signed[: len(flow.species)]
     for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
         values, vectors = np.linalg.eig(_jacobians(flow, rows[block]))
         for i in np.flatnonzero(values.real.max(axis=1) > 1e-12 * np.abs(values).max(axis=1)):

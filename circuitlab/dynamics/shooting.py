@@ -15,14 +15,16 @@ from ..base.arrays import Column, Floats, Integers
 from ..compiler.invariants import free_directions
 from ..kernels.jobs import Watch
 from .flow import FINEST_RTOL, Ends, Flow, Rows, units_of
-from .forcing import Drive
+from .forcing import Drive, drive_of
 from .rests import stable_rests
+from .return_map import NEUTRAL, ReturnMaps, across, times
 from .signals import Signals
 
-NEUTRAL = 1e-7  # a multiplier this near to 1 in size neither attracts nor repels
 _ERROR_OF_A_TURN = 30  # in rtol
 _TRUST = 0.3  # the longest step, as a share of each species' swing
-_SLOW_GROWTH = 1.1  # a real multiplier below this is followed
+_SLOW = 0.1  # a margin below which watching would take long
+_CREEP = 3e-3  # a change in a turn above which it would not
+_FIRST_ACCURACY = 1e-4
 _MOST_SHOTS = 80
 
 
@@ -53,92 +55,170 @@ class Shots(Rows):
 
 @attrs.define(eq=False)
 class _Search(Rows):
-    """`accuracy` is the rtol as a share of the swing. Steps are in the coordinates of `basis`."""
+    """Residuals and steps are in the coordinates of `basis`. Their lengths count in `ranges`."""
 
+    shots: Shots
     basis: Floats
+    maps: ReturnMaps
     ranges: Floats
-    levels: Floats
-    accuracy: Floats
+    levels: Floats  # above which each signal pulses
+    accuracy: Floats  # the rtol, as a share of the swing
     fresh: Column  # whether the next shot takes tangents
-    monodromy: Floats
-    velocity: Floats
-    solver: Floats
-    margin: Floats
-    neutral: Column
-    foretold: Floats
-    last_step: Floats
+    trust: Floats
+    last_rows: Floats
+    last_period: Floats
+    foretold: Floats  # the residual of the next
+    last_error: Floats
+    last_noise: Floats
     moved: Floats  # since the last tangents
     travelled: Floats
 
+    @property
+    def coordinates(self) -> Floats:
+        return np.asarray((self.basis / units_of(self.shots.sizes)[..., None] ** 2).swapaxes(1, 2))
 
-def times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.asarray((matrices * vectors[:, None, :]).sum(axis=2))
+    @property
+    def noise(self) -> Floats:
+        return np.asarray(
+            _ERROR_OF_A_TURN * np.maximum(self.accuracy, FINEST_RTOL / self.shots.swing)
+        )
 
+    @property
+    def open(self) -> Column:
+        return np.asarray(self.shots.outcome == Outcome.OPEN)
 
-def across(velocity: Floats) -> Floats:
-    """Projections along each velocity; the identity for one that is zero."""
-    unit = velocity / np.maximum(np.linalg.norm(velocity, axis=1, keepdims=True), 1e-300)
-    return np.asarray(np.eye(velocity.shape[1]) - unit[:, :, None] * unit[:, None, :])
+    def length(self, steps: Floats) -> Floats:
+        return np.asarray(np.abs(times(self.basis, steps) / self.ranges).max(axis=1))
+
+    def decide(self, which: Column | bool, outcome: Outcome) -> None:
+        self.shots.outcome[self.open & which] = outcome
 
 
 def shoot(flow: Flow, signals: Signals, shots: Shots, tolerance: float) -> None:
     """Decides every shot, in place."""
+    shots.sizes = flow.local_sizes(shots.rows, shots.sizes)
     bases, counts = free_directions(flow.circuit, shots.rows, flow.places, shots.sizes)
     for count in np.unique(counts).tolist():
         alike = np.flatnonzero(counts == count)
-        group = shots[alike]
         with np.errstate(all="ignore"):
-            _Newton(flow, signals, group, tolerance).solve(bases[alike, :, : max(count, 1)])
-        shots[alike] = group
+            shots[alike] = _Newton(flow, signals, tolerance).solve(
+                shots[alike], bases[alike, :, : max(count, 1)]
+            )
+
+
+def shoot_shortest(
+    flow: Flow, signals: Signals, shots: Shots, lags: Integers, tolerance: float
+) -> Shots:
+    """A cycle that was met as a repeat after `lags` swings may have gone round several times."""
+    shoot(flow, signals, shots, tolerance)
+    for turns in range(2, lags.max() + 1):
+        if not len(jobs := np.flatnonzero((shots.outcome == Outcome.STABLE) & (lags % turns == 0))):
+            continue
+        parts = shots[jobs]
+        parts.period, parts.outcome = parts.period / turns, 0 * parts.outcome
+        ends = flow.run(parts.rows, parts.period, tolerance * parts.swing, parts.sizes)
+        gaps = np.abs(ends.rows - parts.rows)[:, flow.places]
+        near = np.asarray((gaps <= 1e-2 * parts.swing[:, None] * units_of(parts.sizes)).all(axis=1))
+        for i in np.flatnonzero(near & (parts.drive == Drive.PERIODIC)).tolist():
+            drive, period = drive_of(
+                flow, parts.rows[i], parts.sizes[i], parts.period[i], tolerance
+            )
+            near[i] = drive == Drive.PERIODIC and math.isclose(period, parts.period[i])
+        if near.any():
+            parts = shoot_shortest(flow, signals, parts[near], lags[jobs[near]] // turns, tolerance)
+            same = parts.outcome == Outcome.STABLE
+            shots[jobs[near][same]], lags[jobs[near][same]] = parts[same], 1
+    return shots
 
 
 @attrs.frozen(eq=False)
 class _Newton:
     flow: Flow
     signals: Signals
-    shots: Shots
     tolerance: float
 
-    def solve(self, basis: Floats) -> None:
+    def solve(self, shots: Shots, basis: Floats) -> Shots:
         count, _, size = basis.shape
         threshold = math.nan if self.signals.threshold is None else self.signals.threshold
-        search = _Search(
-            basis * units_of(self.shots.sizes)[..., None],
-            self.shots.sizes.copy(),
-            np.full((count, len(self.signals.names)), threshold),
-            np.where(self.shots.drive == Drive.UNKNOWN, self.tolerance / 10, 1e-4),
-            np.ones(count, bool),
+        squares, vectors, ones = (
             np.zeros((count, size, size)),
             np.zeros((count, size)),
-            np.zeros((count, size, size)),
             np.ones(count),
-            np.zeros(count, bool),
-            np.zeros((count, size)),
-            np.full(count, np.inf),
-            np.zeros(count),
-            np.zeros(count),
         )
+        search = _Search(
+            shots=shots,
+            basis=basis * units_of(shots.sizes)[..., None],
+            maps=ReturnMaps(squares, vectors, vectors + 0j, ones, squares),
+            ranges=shots.sizes,
+            levels=np.full((count, len(self.signals.names)), threshold),
+            accuracy=np.where(shots.drive == Drive.UNKNOWN, self.tolerance / 10, _FIRST_ACCURACY),
+            fresh=ones > 0,
+            trust=_TRUST * ones,
+            last_rows=shots.rows,
+            last_period=shots.period,
+            foretold=vectors,
+            last_error=np.inf * ones,
+            last_noise=ones,
+            moved=ones,
+            travelled=0 * ones,
+        )[np.arange(count)]  # a copy, in which no two fields share an array
         for _ in range(_MOST_SHOTS):
             for fresh in (True, False):
-                jobs = np.flatnonzero(
-                    (self.shots.outcome == Outcome.OPEN) & (search.fresh == fresh)
-                )
-                if len(jobs):
-                    shots, own = self.shots[jobs], search[jobs]
-                    self._iterate(shots, own, fresh=fresh)
-                    self.shots[jobs], search[jobs] = shots, own
-            if self.shots.outcome.all():
-                return
-        _decide(self.shots, True, Outcome.LOST)
+                if len(jobs := np.flatnonzero(search.open & (search.fresh == fresh))):
+                    search[jobs] = self._iterate(search[jobs], fresh=fresh)
+            if not search.open.any():
+                break
+        search.decide(True, Outcome.LOST)
+        return search.shots
 
-    def _coordinates(self, shots: Shots, search: _Search) -> Floats:
-        return np.asarray((search.basis / units_of(shots.sizes)[..., None] ** 2).swapaxes(1, 2))
+    def _iterate(self, search: _Search, *, fresh: bool) -> _Search:
+        shots, places = search.shots, self.flow.places
+        ends = self._turn(search, fresh=fresh)
+        is_timed = self._set_levels(search) & (not fresh)
+        gap = np.nan_to_num(ends.rows[:, places] - shots.rows[:, places])
+        residual = times(search.coordinates, gap)
+        # How much of the last step has to be taken again, beyond the solver's error.
+        surprise, margin = (
+            search.length(times(search.maps.solver, residual - search.foretold)),
+            search.maps.margin,
+        )
+        contraction = (surprise > 3 * search.last_noise / margin) * surprise / search.last_error
+        overshot = (contraction > 0.5) & (shots.drive != Drive.UNKNOWN)
+        search.trust = np.where(
+            overshot, search.last_error / 4, np.minimum(1.5 * search.trust, _TRUST)
+        )
+        search.decide(overshot & ((margin > _SLOW) | (search.trust < 1e-3)), Outcome.LOST)
+        if fresh:
+            self._linearise(search, ends, residual, ~overshot)
+        step, delay, search.foretold = search.maps.step(residual)
+        error = np.maximum(search.length(step), np.abs(delay) / shots.period)
+        search.decide(~(np.abs(delay) < _TRUST * shots.period) & ~overshot, Outcome.LOST)
+        self._judge(search, error, contraction, is_timed & ~overshot)
 
-    def _turn(self, shots: Shots, search: _Search, *, fresh: bool) -> tuple[Ends, Column]:
-        """One turn of each; and whether its phases were timed at the right levels."""
+        advancing = search.open & ~overshot
+        search.last_rows[advancing], search.last_period[advancing] = (
+            shots.rows[advancing],
+            shots.period[advancing],
+        )
+        shots.period += np.where(advancing | (shots.outcome == Outcome.STABLE), delay, 0)
+        search.travelled += advancing * search.length(step)
+        # What came back exactly, such as a setting that an event counts up, stays as it is.
+        shots.rows[:, places] += np.where(
+            advancing[:, None] & (gap != 0), times(search.basis, step), 0
+        )
+        shots.rows[overshot], shots.period[overshot] = (
+            search.last_rows[overshot],
+            search.last_period[overshot],
+        )
+        search.last_error[overshot], search.fresh[overshot] = np.inf, True
+        return search
+
+    def _turn(self, search: _Search, *, fresh: bool) -> Ends:
+        shots, own = search.shots, len(self.flow.species)
         settings = np.column_stack(
             [np.full(len(shots), float(self.signals.dominance)), search.levels]
         )
+        watch = Watch("phases", settings, shots.measures.reshape(len(shots), -1))
         ends = self.flow.run(
             shots.rows,
             shots.period,
@@ -146,172 +226,122 @@ class _Newton:
             shots.sizes,
             seeds=search.basis if fresh else None,
             max_steps=shots.steps_left,
-            watch=None
-            if fresh and self.signals.dominance
-            else Watch("phases", settings, shots.measures.reshape(len(shots), -1)),
+            watch=None if fresh and self.signals.dominance else watch,
         )
         shots.steps_left -= ends.steps
-        _decide(shots, ~ends.finished, Outcome.LOST)
-        own = len(self.flow.species)
-        spans = ends.highs - ends.lows
-        sizes = np.maximum(np.abs(ends.lows), np.abs(ends.highs))
-        shots.swing = np.minimum(np.nan_to_num(spans / sizes)[:, :own].max(axis=1), 1)
-        search.ranges = np.maximum(
-            spans, shots.swing[:, None] * np.abs(shots.rows[:, self.flow.places])
+        search.decide(~ends.finished, Outcome.LOST)
+        spans, sizes = ends.highs - ends.lows, np.maximum(-ends.lows, ends.highs)
+        shots.swing = np.nan_to_num(spans / sizes)[:, :own].max(axis=1).clip(max=1)
+        ranges = np.maximum(
+            spans, shots.swing[:, None] * np.maximum(sizes, 1e-9 * units_of(shots.sizes))
         )
-        search.ranges = np.maximum(
-            search.ranges, 1e-9 * shots.swing[:, None] * units_of(shots.sizes)
-        )
+        search.ranges = self.flow.local_sizes(shots.rows * shots.swing[:, None], ranges)
+        return ends
+
+    def _set_levels(self, search: _Search) -> Column:
+        """At half height. Says whether the last turn was timed at these levels already."""
         if self.signals.dominance or self.signals.threshold is not None:
-            return ends, np.full(len(shots), not fresh)
-        peak, trough = shots.measures[..., 2], shots.measures[..., 3]
-        is_flat = peak - trough <= self.tolerance * np.abs(peak) * np.minimum(
-            shots.swing[:, None], 1
-        )
-        before, search.levels = (
+            return np.ones(len(search), bool)
+        peak, trough = search.shots.measures[..., 2], search.shots.measures[..., 3]
+        least = self.tolerance * np.abs(peak) * search.shots.swing[:, None]
+        old, search.levels = (
             search.levels,
-            np.where(is_flat | ~np.isfinite(peak - trough), np.inf, (peak + trough) / 2),
+            np.where(peak - trough > least, (peak + trough) / 2, np.inf),
         )
-        allowed = 3 * self.tolerance * (peak - trough + shots.swing[:, None] * np.abs(peak))
-        return ends, ((before == search.levels) | (np.abs(before - search.levels) <= allowed)).all(
-            axis=1
-        ) & (not fresh)
+        is_near = np.abs(old - search.levels) <= 3 * (self.tolerance * (peak - trough) + least)
+        return np.asarray((is_near | (old == search.levels)).all(axis=1))
 
-    def _iterate(self, shots: Shots, search: _Search, *, fresh: bool) -> None:
-        places = self.flow.places
-        ends, timed = self._turn(shots, search, fresh=fresh)
-        gap = np.nan_to_num(ends.rows[:, places] - shots.rows[:, places])
-        residual = times(self._coordinates(shots, search), gap)
-
-        def length(steps: Floats) -> Floats:
-            return np.asarray(np.abs(times(search.basis, steps) / search.ranges).max(axis=1))
-
-        noise = _ERROR_OF_A_TURN * np.maximum(search.accuracy, FINEST_RTOL / shots.swing)
-        surprise = length(times(search.solver, residual - search.foretold))
-        contraction = np.where(
-            surprise > 10 * noise / search.margin, surprise / search.last_step, 0
-        )
-        watched = shots.drive == Drive.UNKNOWN
-        _decide(shots, (contraction > 0.5) & ~watched, Outcome.LOST)
-        if fresh:
-            self._linearise(shots, search, ends, residual, noise, length)
-            watched = shots.drive == Drive.UNKNOWN
-        step = np.where(watched[:, None], 0, times(search.solver, residual))
-        missed = residual + times(search.monodromy, step) - step
-        speed = np.square(search.velocity).sum(axis=1)
-        delay = -np.nan_to_num((missed * search.velocity).sum(axis=1) / speed) * ~watched
-        error = np.maximum(length(step), np.abs(delay) / shots.period)
-        search.foretold = missed + delay[:, None] * search.velocity
-        _decide(shots, ~(np.abs(delay) < 0.3 * shots.period), Outcome.LOST)
-
-        # Tangents that were taken elsewhere vouch for this cycle only if they changed little on the way.
-        vouched = (np.maximum(search.moved, contraction) < 0.1 * search.margin) & (
-            noise < 0.1 * search.margin
-        )
-        needed = self.tolerance * np.minimum(search.margin, 0.5) * 2
-        at_finest = search.accuracy * shots.swing <= FINEST_RTOL
-        accurate = (search.accuracy <= needed) | at_finest
-        allowed = np.maximum(
-            2 * self.tolerance, at_finest * np.minimum(noise / search.margin, 1e-4)
-        )
-        solved = timed & accurate & vouched & (error <= allowed)
-        drift = length(search.foretold)
-        _decide(shots, watched & (drift > _ERROR_OF_A_TURN * self.tolerance), Outcome.LOST)
-        _decide(shots, watched & timed, Outcome.WATCHED)
-        _decide(shots, solved & ~search.neutral, Outcome.STABLE)
-        _decide(
-            shots, solved & (drift < NEUTRAL) & (search.travelled < _TRUST / 3), Outcome.NEUTRAL
-        )
-        _decide(shots, solved, Outcome.LOST)
-
-        going = shots.outcome == Outcome.OPEN
-        # What came back exactly, such as a setting that an event counts up, stays as it is.
-        shots.rows[:, places] += np.where(going[:, None] & (gap != 0), times(search.basis, step), 0)
-        shots.period += np.where(going | (shots.outcome == Outcome.STABLE), delay, 0)
-        stalled = (
-            accurate & (error > allowed) & (error > 0.3 * search.last_step) & (contraction == 0)
-        )
-        search.last_step = np.maximum(error, 1e-300)
-        search.moved += error
-        search.travelled += length(step)
-        unsure = (
-            (search.moved >= 0.1 * search.margin)
-            | (noise >= 0.1 * search.margin)
-            | (contraction > 0.1 * search.margin)
-        )
-        search.fresh = unsure & ~watched
-        wanted = np.where(search.fresh, 0.02 * search.margin / _ERROR_OF_A_TURN, needed)
-        search.accuracy = np.minimum(
-            np.where(stalled & ~search.fresh, search.accuracy / 10, search.accuracy), wanted
-        )
-
-    def _linearise(
-        self, shots: Shots, search: _Search, ends: Ends, residual: Floats, noise: Floats, length
-    ) -> None:
-        coordinates = self._coordinates(shots, search)
+    def _linearise(self, search: _Search, ends: Ends, residual: Floats, valid: Column) -> None:
+        shots, coordinates = search.shots, search.coordinates
         monodromy = coordinates @ ends.tangents
         shots.drive[~np.isfinite(monodromy).all(axis=(1, 2))] = Drive.UNKNOWN
-        search.monodromy = np.nan_to_num(monodromy, posinf=0, neginf=0)
-        # In a stiff circuit the rates at a point are mostly its error. A turn damps that away.
-        rates = np.nan_to_num(times(coordinates, self.flow.rates(shots.rows)))
-        search.velocity = times(search.monodromy, rates) * (shots.drive == Drive.FREE)[:, None]
-        project = across(search.velocity)
-        returns = project @ search.monodromy @ project
-        multipliers = np.linalg.eigvals(returns).astype(complex)
         watched = shots.drive == Drive.UNKNOWN
-        if watched.any():  # one of theirs may be that of the phase
-            nearest = np.abs(multipliers - 1) == np.abs(multipliers - 1).min(axis=1, keepdims=True)
-            multipliers[watched[:, None] & nearest & (np.abs(multipliers - 1) < 1e-2)] = 0
-        excess = np.abs(multipliers) - 1
-        is_neutral = (np.abs(excess) < NEUTRAL) & (noise < NEUTRAL)[:, None]
-        search.neutral = is_neutral.any(axis=1)
-        search.margin = np.where(is_neutral, 1, np.abs(excess)).min(axis=1).clip(NEUTRAL / 10, 1)
-        search.moved[:] = 0
-        growing = (excess > noise[:, None]) & ~is_neutral
-        creeps = (
-            (multipliers.imag == 0) & (multipliers.real > 0) & (multipliers.real < _SLOW_GROWTH)
+        rates = (
+            np.nan_to_num(times(coordinates, self.flow.rates(shots.rows)))
+            * (shots.drive == Drive.FREE)[:, None]
         )
-        _decide(shots, watched & (excess.max(axis=1) > -1e-2) & ~growing.any(axis=1), Outcome.LOST)
-
-        def solver(shift: Floats) -> Floats:
-            """It leaves alone the directions whose multipliers cannot be told from 1."""
-            blur = np.where(search.neutral, 100 * NEUTRAL, noise)
-            matrices = (1 + shift + 1j * blur)[:, None, None] * np.eye(returns.shape[1]) - returns
-            return np.asarray(np.linalg.inv(np.nan_to_num(matrices)).real @ project)
-
-        search.solver = solver(np.zeros(len(shots)))
-        newton = times(search.solver, residual)
-        too_long, grows = length(newton) > _TRUST, growing.any(axis=1)
-        lies_on_it = grows & (length(newton) < 1e-3) & (length(times(project, residual)) < 1e-4)
+        maps = search.maps = ReturnMaps.of(
+            np.nan_to_num(monodromy, posinf=0, neginf=0), rates, search.noise
+        )
+        search.moved[:] = 0
+        for job in np.flatnonzero(watched).tolist():  # one multiplier may be that of the phase
+            gaps = np.abs(maps.multipliers[job] - 1)
+            maps.multipliers[job, gaps.argmin()] *= gaps.min() > 1e-2
+        along = residual - times(across(maps.velocity), residual)
+        # Where the period changes with the size of the cycle, a wrong one falsifies the multiplier.
+        maps.noise = np.maximum(maps.noise, (maps.margin < _SLOW) * search.length(along))
+        maps.aim(np.zeros(len(search)))
+        newton, grows = times(maps.solver, residual), maps.growing.any(axis=1) & valid
+        off = search.length(residual - along)
+        lies_on_it = grows & (search.length(newton) < 1e-3) & (off < 1e-4)
         for job in np.flatnonzero(lies_on_it).tolist():
-            values, vectors = np.linalg.eig(returns[job])
+            values, vectors = np.linalg.eig(maps.sections[job])
             way = search.basis[job] @ vectors[:, np.abs(values).argmax()].real
             shots.escape[job] = way / np.abs(way / search.ranges[job]).max()
-        _decide(
-            shots,
-            lies_on_it | (growing & (~creeps | watched[:, None])).any(axis=1),
-            Outcome.UNSTABLE,
+        creeps = (
+            (maps.multipliers.imag == 0)
+            & (np.abs(maps.multipliers - 1) < _SLOW)
+            & ~watched[:, None]
         )
-        dying = np.flatnonzero(
-            too_long & ~grows & (shots.drive == Drive.FREE) & (shots.outcome == Outcome.OPEN)
+        search.decide(lies_on_it | (grows & (maps.growing & ~creeps).any(axis=1)), Outcome.UNSTABLE)
+        search.decide(watched & (maps.margin < 1e-2), Outcome.LOST)
+        too_long = search.length(newton) > search.trust
+        if (dying := too_long & valid & ~grows & search.open & (shots.drive == Drive.FREE)).any():
+            self._finish_spirals(search, dying, newton, (ends.lows + ends.highs) / 2)
+        if (limited := too_long | grows).any():
+            search.decide(limited & valid & (off > _CREEP), Outcome.LOST)
+            maps.aim(
+                limited
+                * np.maximum(2 * (np.abs(maps.multipliers).max(axis=1) - 1), off / search.trust)
+            )
+            search.moved[limited] = np.inf
+        maps.solver[watched] = 0
+
+    def _finish_spirals(
+        self, search: _Search, dying: Column, newton: Floats, middles: Floats
+    ) -> None:
+        """If Newton's step leads to a stable steady state, the turns shrink all the way there."""
+        if self.flow.circuit.events:
+            return
+        shots, places, coordinates = search.shots, self.flow.places, search.coordinates
+        rests = shots.rows.copy()
+        rests[:, places] += times(search.basis, times(coordinates, middles - rests[:, places]))
+        rests[dying] = stable_rests(
+            self.flow, rests[dying], search.basis[dying], coordinates[dying]
         )
-        if len(dying) and not self.flow.circuit.events:
-            centres = shots.rows.copy()
-            centres[:, self.flow.places] += times(
-                search.basis,
-                times(coordinates, (ends.lows + ends.highs) / 2 - shots.rows[:, self.flow.places]),
-            )
-            centres[dying] = stable_rests(
-                self.flow, centres[dying], search.basis[dying], coordinates[dying]
-            )
-            way = times(project, times(coordinates, (centres - shots.rows)[:, self.flow.places]))
-            arrives = dying[(length(way - newton) < 0.2 * length(newton))[dying]]
-            shots.rows[arrives], shots.outcome[arrives] = centres[arrives], Outcome.AT_REST
-        if (too_long | grows).any():
-            shift = np.maximum(2 * excess.max(axis=1), length(times(project, residual)) / _TRUST)
-            search.solver = solver(np.where(too_long | grows, shift, 0))
-            search.moved[too_long | grows] = np.inf
+        way = times(
+            across(search.maps.velocity), times(coordinates, (rests - shots.rows)[:, places])
+        )
+        arrives = dying & (search.length(way - newton) < 0.2 * search.length(newton))
+        shots.rows[arrives] = rests[arrives]
+        search.decide(arrives, Outcome.AT_REST)
 
+    def _judge(self, search: _Search, error: Floats, contraction: Floats, is_timed: Column) -> None:
+        """Accepts what has converged, and sets up the next shot of the rest."""
+        shots, margin, noise = search.shots, search.maps.margin, search.noise
+        watched, drift = shots.drive == Drive.UNKNOWN, search.length(search.foretold)
+        search.decide(watched & (drift > _ERROR_OF_A_TURN * self.tolerance), Outcome.LOST)
+        search.decide(watched & is_timed, Outcome.WATCHED)
+        # Tangents from elsewhere vouch for this cycle only if they changed little on the way.
+        doubt = np.maximum(np.maximum(search.moved, contraction), search.maps.noise) / (
+            0.1 * margin
+        )
+        needed = self.tolerance * np.minimum(3 * margin, 2)
+        at_finest = search.accuracy * shots.swing <= FINEST_RTOL
+        is_accurate = (search.accuracy <= needed) | at_finest
+        allowed = np.maximum(5 * self.tolerance, at_finest * np.minimum(noise / margin, 1e-4))
+        solved = is_timed & is_accurate & (doubt < 1) & (error <= allowed)
+        search.decide(solved & ~search.maps.neutral.any(axis=1), Outcome.STABLE)
+        # Newton's method may have shrunk a dying spiral until it looks neutral.
+        search.decide(solved & (drift < NEUTRAL) & (search.travelled < _TRUST / 3), Outcome.NEUTRAL)
+        search.decide(solved, Outcome.LOST)
 
-def _decide(shots: Shots, which: Column | bool, outcome: Outcome) -> None:
-    shots.outcome[(shots.outcome == Outcome.OPEN) & which] = outcome
+        search.moved += error
+        search.fresh = (np.maximum(doubt, search.moved / (0.1 * margin)) >= 1) & ~watched
+        search.decide(at_finest & (noise > 0.1 * margin) & ~watched, Outcome.LOST)
+        stalled = (
+            is_accurate & ~search.fresh & (error > np.maximum(allowed, 0.3 * search.last_error))
+        )
+        wanted = np.where(search.fresh, 0.02 * margin / _ERROR_OF_A_TURN, needed)
+        search.accuracy = np.minimum(search.accuracy / np.where(stalled, 10, 1), wanted)
+        search.last_error, search.last_noise = error.clip(1e-300), noise

@@ -112,7 +112,7 @@ def run_ode(
 ) -> None:
     legs = legs or Legs.alike(jobs, equations.network.states, accuracy.rtol)
     width = _choose_width(len(jobs.inputs), ode_lanes)
-    work = (1 + len(equations.pattern.lower) + len(equations.rates)) * (1 + legs.tangents.shape[1])
+    work = (1 + len(equations.pattern.lower) + len(equations.rates)) * (1 + legs.tangents.shape[2])
     rounds = 1 + 20_000 // work
     _drive(
         partial(OdeKernel, equations, jobs, legs, accuracy, width, watch),

@@ -35,8 +35,8 @@ static Quartic curve(const Ode *ode, int lane, int species)
 
 static Quartic tangent_curve(const Ode *ode, int lane, int direction, int species)
 {
-    const int n = ode->network.states, at = direction * ode->variations.variables.rows + 1 + species;
-    return interpolant(scratch_from(ode, lane, scratch_of(ode).tangent_stages + (size_t)direction * STAGES * n + species), n,
+    const int m = ode->legs.directions, at = (1 + species) * m + direction;
+    return interpolant(scratch_from(ode, lane, scratch_of(ode).tangent_stages + at - m), ode->network.states * m,
                        REG(ode_lane(ode, ode->tangents, lane), at), REG(ode_lane(ode, ode->next_tangents, lane), at));
 }
 

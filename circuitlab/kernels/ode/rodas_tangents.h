@@ -33,51 +33,59 @@ static void differentiate_stage(const Ode *ode, int s)
     }
 }
 
-INLINE void add_products(const Entry *entry, int count, pack *values, pack *x, pack *out)
+/* Directions lie side by side, since their arithmetic can overlap. `sign` is 1 or -1. */
+INLINE void add_products(const Entry *entry, int count, pack *values, double sign, pack *x, pack *out, int directions)
 {
-#pragma GCC unroll 2
     for (int e = 0; e < count; e++) {
-        vec *sum = out[entry[e].row];
-        const vec *factor = x[entry[e].column];
-        EACH(u) sum[u] += values[e][u] * factor[u];
+        pack value, *sum = out + entry[e].row * directions, *factor = x + entry[e].column * directions;
+        EACH(u) value[u] = sign * values[e][u];
+        for (int d = 0; d < directions; d++) EACH(u) sum[d][u] += value[u] * factor[d][u];
     }
+}
+
+static void finish_tangent_stage(const Ode *ode, pack *k)
+{
+    const Equations *eq = &ode->equations;
+    const Variations *v = &ode->variations;
+    const int n = ode->network.states, m = ode->legs.directions;
+    const Scratch at = scratch_of(ode);
+    pack *rows = (pack *)ode->scratch, *pivots = matrix_of(ode);
+    add_products(ROWS(Entry, v->entries), v->entries.rows, rows + at.entries, 1, (pack *)ode->next_tangents, k, m);
+    add_products(ROWS(Entry, v->entries), v->bent, rows + at.folded, 1, (pack *)ode->tangents, k, m);
+    add_products(ROWS(Entry, eq->lower), eq->lower.rows, pivots + n, -1, k, k, m);
+    for (int i = 0; i < n; i++)
+        for (int d = 0; d < m; d++) EACH(u) k[i * m + d][u] *= pivots[i][u];
+    add_products(ROWS(Entry, eq->upper), eq->upper.rows, pivots + n + eq->lower.rows, -1, k, k, m);
 }
 
 /* next_tangents holds dv_s meanwhile. Inlined for each s, so that the sums unroll. */
 INLINE void solve_tangent_stage(const Ode *ode, const int s, const vec *inverse_step)
 {
-    const Variations *v = &ode->variations;
-    const int n = ode->network.states, size = v->variables.rows;
-    const Scratch at = scratch_of(ode);
-    pack *rows = (pack *)ode->scratch;
+    const int m = ode->legs.directions, size = ode->network.states * m;
     differentiate_stage(ode, s);
-    if (s == 0) memcpy(ode->next_tangents, ode->tangents, (size_t)ode->legs.directions * size * sizeof(pack));
-    for (int d = 0; d < ode->legs.directions; d++) {
-        pack *restrict k = rows + at.tangent_stages + (size_t)d * STAGES * n;
-        pack *restrict start = (pack *)ode->tangents + d * size, *restrict now = (pack *)ode->next_tangents + d * size;
-        for (int i = 0; i < n; i++) EACH(u) advance_stage(s, n, k + i, u, start[1 + i][u], now[1 + i] + u, inverse_step[u]);
-        add_products(ROWS(Entry, v->entries), v->entries.rows, rows + at.entries, now, k + s * n);
-        add_products(ROWS(Entry, v->entries), v->bent, rows + at.folded, start, k + s * n);
-        solve(ode, k + s * n);
-    }
+    if (s == 0) memcpy(ode->next_tangents, ode->tangents, (size_t)m * ode->variations.variables.rows * sizeof(pack));
+    pack *restrict k = (pack *)ode->scratch + scratch_of(ode).tangent_stages;
+    pack *restrict start = (pack *)ode->tangents + m, *restrict now = (pack *)ode->next_tangents + m;
+    for (int i = 0; i < size; i++) EACH(u) advance_stage(s, size, k + i, u, start[i][u], now[i] + u, inverse_step[u]);
+    finish_tangent_stage(ode, k + s * size);
 }
 
 /* Each species counts against its own peak, and a tangent's error against its length, or 1. */
 static void measure_tangent_error(Ode *ode)
 {
-    const int n = ode->network.states, size = ode->variations.variables.rows;
+    const int n = ode->network.states, m = ode->legs.directions;
     pack *weights = (pack *)ode->work;
     vec *total = (vec *)ode->error;
     for (int i = 0; i < n; i++) EACH(u) weights[i][u] = 1 / maximum(((pack *)ode->peaks)[i][u], ((pack *)ode->scales)[i][u]);
     for (int d = 0; d < ode->legs.directions; d++) {
-        pack *estimate = (pack *)ode->scratch + scratch_of(ode).tangent_stages + ((size_t)d * STAGES + STAGES - 1) * n;
-        pack *next = (pack *)ode->next_tangents + d * size + 1, error, length;
+        pack *estimate = (pack *)ode->scratch + scratch_of(ode).tangent_stages + (size_t)(STAGES - 1) * n * m + d;
+        pack *next = (pack *)ode->next_tangents + m + d, error, length;
         EACH(u) error[u] = splat(0), length[u] = splat(1);
         for (int i = 0; i < n; i++) EACH(u) {
-            next[i][u] += estimate[i][u];
-            next[i][u] = pick(less(magnitude(next[i][u]) * weights[i][u], splat(1e-200)), splat(0), next[i][u]); /* no subnormals */
-            error[u] = maximum(error[u], magnitude(estimate[i][u]) * weights[i][u]);
-            length[u] = maximum(length[u], magnitude(next[i][u]) * weights[i][u]);
+            next[i * m][u] += estimate[i * m][u];
+            next[i * m][u] = pick(less(magnitude(next[i * m][u]) * weights[i][u], splat(1e-200)), splat(0), next[i * m][u]); /* no subnormals */
+            error[u] = maximum(error[u], magnitude(estimate[i * m][u]) * weights[i][u]);
+            length[u] = maximum(length[u], magnitude(next[i * m][u]) * weights[i][u]);
         }
         /* A tangent that is lost, as NaN, leaves the run to go on. */
         EACH(u) total[u] = maximum(total[u], error[u] / (length[u] * ode->accuracy.tangent_slack * ((const vec *)ode->rtol)[u]));

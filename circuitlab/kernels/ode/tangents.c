@@ -6,19 +6,19 @@ typedef struct { Ode *ode; int lane; } Place;
 
 static Lane tangent_of(const Ode *ode, double *rows, int lane, int direction)
 {
-    return ode_lane(ode, rows + (size_t)direction * ode->variations.variables.rows * ode->loop.lanes, lane);
+    return (Lane){rows + direction * ode->loop.lanes + lane, (ptrdiff_t)ode->legs.directions * ode->loop.lanes};
 }
 
 void load_tangents(Ode *ode, int lane)
 {
     const int64_t size = (int64_t)ode->legs.directions * ode->variations.variables.rows;
-    for (int64_t i = 0; i < size; i++) REG(tangent_of(ode, ode->tangents, lane, 0), i) = ode->legs.tangents[ode->lane[lane].job * size + i];
+    for (int64_t i = 0; i < size; i++) REG(ode_lane(ode, ode->tangents, lane), i) = ode->legs.tangents[ode->lane[lane].job * size + i];
 }
 
 void report_tangents(Ode *ode, int lane)
 {
     const int64_t size = (int64_t)ode->legs.directions * ode->variations.variables.rows;
-    for (int64_t i = 0; i < size; i++) ode->legs.tangents[ode->lane[lane].job * size + i] = REG(tangent_of(ode, ode->tangents, lane, 0), i);
+    for (int64_t i = 0; i < size; i++) ode->legs.tangents[ode->lane[lane].job * size + i] = REG(ode_lane(ode, ode->tangents, lane), i);
 }
 
 void accept_tangents(Ode *ode, int lane, double reach)

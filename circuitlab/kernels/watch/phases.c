@@ -115,10 +115,27 @@ static void close_turn(const Measure *measure, Signal *signal, double end, doubl
     out[3] = signal->trough;
 }
 
+/* Most steps hold no extreme and no change of phase, which their bounds show at little cost. */
+static int is_uneventful(const Measure *measure)
+{
+    double least_lead = -INFINITY, rival = -INFINITY;
+    for (int s = 0; s < measure->count; s++) {
+        const Signal *signal = measure->signals + s;
+        const double *c = measure->curves[s].c, stray = fabs(c[2]) + fabs(c[3]) + fabs(c[4]);
+        const double low = c[0] + smaller(c[1], 0) - stray, high = c[0] + larger(c[1], 0) + stray;
+        if (!(low >= signal->trough && high <= signal->peak)) return 0;
+        if (!measure->dominance && (isnan(signal->since) ? high > signal->level : low <= signal->level)) return 0;
+        if (s == measure->leader) least_lead = low;
+        else rival = larger(rival, high);
+    }
+    return !measure->dominance || least_lead > rival;
+}
+
 static Answer observe(void *memory, const Step *step)
 {
     Measure *measure = memory;
     step->ask->signal_curves(step, measure->curves);
+    if (measure->begun && is_uneventful(measure)) return (Answer){RUNNING, 0};
     for (int piece = 0; piece <= PIECES; piece++) { /* piece 0 is the jump that an event may have made */
         double from = step->reach * (piece ? piece - 1 : 0) / PIECES, to = step->reach * piece / PIECES;
         for (int s = 0; s < measure->count; s++) {

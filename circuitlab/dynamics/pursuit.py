@@ -1,0 +1,257 @@
+"""Where the ODE is heading, for many starts at once.
+
+A run is watched until it rests or nearly repeats. A near-repeat goes to shooting, and if no
+stable cycle is behind it, the watch goes on.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from ..base.arrays import Floats, Integers
+from ..circuit import Circuit
+from ..kernels.jobs import Accuracy, Jobs, Legs, Status, Watch
+from ..simulation.driver import run_ode
+from ..simulation.outcome import explain
+from .flow import Flow, Rows
+from .forcing import Drive, drive_of
+from .lyapunov import lyapunov_exponents
+from .rests import NUDGE, nudges, unresolved
+from .shooting import Outcome, Shots, shoot_shortest
+from .signals import Signals
+
+_SLACK = 100.0
+_CLOSENESS = 0.02  # of the first near-repeat that is shot at, as a share of the swing
+_MOST_RESTARTS = 3
+_NOTES = {
+    Outcome.NEUTRAL: "The cycle is one of a family, so its size depends on the start.",
+    Outcome.WATCHED: "The cycle repeats, but could not be solved for.",
+}
+
+
+@attrs.define(eq=False)
+class _Requests(Rows):
+    """kernels/watch/returns.c describes these."""
+
+    rtol: Floats
+    closeness: Floats
+    marks: Floats
+    not_before: Floats
+
+    @classmethod
+    def first(cls, count: int, tolerance: float, closeness: float = _CLOSENESS) -> "_Requests":
+        return cls(*(np.full(count, each) for each in (tolerance / 10, closeness, 0.0, 0.0)))
+
+
+class Pursuit:
+    """The runs that have no regime yet go on from `rows`."""
+
+    def __init__(
+        self, circuit: Circuit, signals: Signals, starts: Floats, tolerance: float, max_steps: int
+    ) -> None:
+        self.signals, self.tolerance, self.max_steps = signals, tolerance, max_steps
+        self.flow, count = Flow(circuit, signals.names, slack=_SLACK), len(starts)
+        self.starts, self.rows, self.resumed = starts, starts.copy(), np.zeros(count, bool)
+        self.peaks, self.is_family = np.zeros((count, self.flow.states)), np.zeros(count, bool)
+        self.steps_left = np.full(count, float(max_steps))
+        self.requests = _Requests.first(count, tolerance)
+        self.regime, self.reason = np.full(count, "", object), np.full(count, "", object)
+        self.restarts, self.drive = np.zeros(count, int), np.full(count, Drive.FREE)
+        self.left: dict[int, tuple[Floats, bool]] = {}  # unstable rests, and if they are spirals
+        self.period, self.sizes = np.full(count, np.nan), np.zeros((count, len(self.flow.places)))
+        self.measures = np.full((count, len(signals.names), 4), np.nan)
+        self.swings = np.zeros((count, 2))  # how many there were, and the time between the last two
+
+    def finish(self) -> None:
+        while (self.regime == "").any():
+            for resumed in (False, True):
+                if len(jobs := np.flatnonzero((self.regime == "") & (self.resumed == resumed))):
+                    self._watch(jobs, resumed=resumed)
+        self._explain_unrest()
+
+    def _watch(self, which: Integers, *, resumed: bool) -> None:
+        flow, equations = self.flow, self.flow.equations
+        jobs, requests = Jobs(equations.network, self.rows[which]), self.requests[which]
+        recorded, own = jobs.last.shape[1], len(flow.species)
+        findings = np.full((len(which), 5 + recorded + own), np.nan)
+        legs = Legs(
+            np.full(len(which), np.inf),
+            requests.rtol,
+            self.steps_left[which],
+            self.peaks[which],
+            resumed,
+        )
+        tables = (equations.relevant, equations.settings, equations.inputs)
+        run_ode(
+            equations,
+            jobs,
+            Accuracy(0, slack=_SLACK),
+            Watch("returns", np.column_stack(attrs.astuple(requests)), findings, tables),
+            legs,
+        )
+        self.rows[which], self.peaks[which] = jobs.final_rows(), legs.peaks
+        self.steps_left[which] -= jobs.steps
+        self.resumed[which] = True
+        period, distance, lag, marks, swing = findings[:, :5].T
+        calm = np.hstack([findings[:, 5 : 5 + recorded], jobs.inputs[:, recorded:]])
+        seen = np.isfinite(period)
+        self.sizes[which[seen]] = np.hstack(
+            [findings[:, 5 + recorded :], np.abs(calm[:, flow.places[own:]])]
+        )[seen]
+        self.swings[which[seen], 0] += marks[seen]
+        self.swings[which[seen], 1] = (period / lag)[seen]
+        for job in np.flatnonzero(~np.isin(jobs.status, (Status.STEADY, Status.CYCLE))).tolist():
+            self.reason[which[job]] = explain(flow.circuit, jobs, job, stochastic=False)
+            is_open = jobs.status[job] in (Status.UNSETTLED, Status.OUT_OF_STEPS)
+            self.regime[which[job]] = "undecided" if is_open else "failed"
+        if (rests := jobs.status == Status.STEADY).any():
+            self._rest(which[rests])
+        if (near := jobs.status == Status.CYCLE).any():
+            count, jobs_near = near.sum(), which[near]
+            shots = Shots(
+                calm[near],
+                period[near],
+                self.sizes[jobs_near],
+                swing[near],
+                self.drive[jobs_near],
+                self.steps_left[jobs_near],
+                np.zeros(count, int),
+                self.measures[jobs_near],
+                np.zeros((count, len(flow.places))),
+            )
+            self._pursue(jobs_near, shots, distance[near], lag[near].astype(int))
+
+    def _rest(self, jobs: Integers) -> None:
+        flow, places = self.flow, 1 + self.flow.species
+        self.regime[jobs] = "steady"
+        for job in [job for job in jobs.tolist() if job in self.left]:
+            before, is_spiral = self.left.pop(job)
+            if (
+                np.abs(self.rows[job] - before)
+                <= 10 * NUDGE * np.abs(before) + 1e-3 * self.peaks[job].max() * (before == 0)
+            )[places].all():
+                # Long steps of a stiff solver damp a spiral that grows very slowly.
+                self.rows[job], self.restarts[job] = before, _MOST_RESTARTS
+                self.reason[job] = "It rests on a steady state that is barely unstable." * is_spiral
+                self.regime[job] = "undecided" if is_spiral else "steady"
+        jobs = jobs[self.restarts[jobs] < _MOST_RESTARTS]
+        is_unresolved = unresolved(flow, self.rows[jobs], self.peaks[jobs])
+        self._restart(jobs[is_unresolved])
+        jobs = jobs[~is_unresolved]
+        unstable, moves, spirals = nudges(flow, self.rows[jobs])
+        for job, move, is_spiral in zip(
+            jobs[unstable].tolist(), moves, spirals.tolist(), strict=True
+        ):
+            if not move.any():
+                self.reason[job] = (
+                    "It rests on a steady state that a trace of what is absent would upset."
+                )
+                continue
+            self.left[job] = self.rows[job].copy(), is_spiral
+            self.rows[job, places] += move
+            self.reason[job] = "It had to be nudged off an unstable steady state."
+            self._restart(np.array([job]))
+
+    def _restart(self, jobs: Integers) -> None:
+        """From where they are, with scales that owe nothing to the past."""
+        self.regime[jobs], self.peaks[jobs] = "", 0
+        self.restarts[jobs] += 1
+        self.rows[jobs, 0] *= self.flow.equations.timed
+        self.requests[jobs] = _Requests.first(len(jobs), self.tolerance)
+
+    def _pursue(self, jobs: Integers, shots: Shots, distance: Floats, lags: Integers) -> None:
+        if self.flow.equations.timed:
+            self._find_drives(jobs, shots)
+        # What can only be watched has to repeat closely first.
+        is_early = (shots.drive == Drive.UNKNOWN) & (
+            self.requests.closeness[jobs] > self.tolerance / 10
+        )
+        if len(ready := np.flatnonzero((shots.drive <= Drive.UNKNOWN) & ~is_early)):
+            shots[ready] = shoot_shortest(
+                self.flow, self.signals, shots[ready], lags[ready], self.tolerance
+            )
+        self.steps_left[jobs] = shots.steps_left
+        over = np.isin(shots.outcome, (Outcome.STABLE, Outcome.AT_REST, *_NOTES))
+        self._conclude(jobs[over], shots[over])
+        self._watch_on(jobs[~over], shots[~over], distance[~over])
+
+    def _find_drives(self, jobs: Integers, shots: Shots) -> None:
+        for i in np.flatnonzero(shots.drive != Drive.UNKNOWN).tolist():
+            drive, time = drive_of(
+                self.flow, shots.rows[i], shots.sizes[i], shots.period[i], self.tolerance
+            )
+            if drive != Drive.CHANGING:
+                shots.drive[i], shots.period[i] = drive, time
+                continue
+            swings, apart = self.swings[jobs[i]]
+            cost = time / apart * (self.max_steps - shots.steps_left[i]) / swings
+            can_wait = cost < shots.steps_left[i] / 2
+            shots.drive[i] = Drive.CHANGING if can_wait else Drive.UNKNOWN
+            self.requests.not_before[jobs[i]] = can_wait * (shots.rows[i, 0] + time)
+
+    def _conclude(self, jobs: Integers, shots: Shots) -> None:
+        # Nothing draws a run back to one cycle of a family, so errors add up: run it more closely.
+        redo = (shots.outcome == Outcome.NEUTRAL) & ~self.is_family[jobs]
+        again, jobs, shots = jobs[redo], jobs[~redo], shots[~redo]
+        self.rows[again], self.resumed[again], self.is_family[again] = (
+            self.starts[again],
+            False,
+            True,
+        )
+        self.requests[again] = _Requests.first(len(again), self.tolerance, self.tolerance)
+        cycling = shots.outcome != Outcome.AT_REST
+        self.rows[jobs], self.drive[jobs] = shots.rows, shots.drive
+        self.regime[jobs] = np.where(cycling, "oscillating", "steady")
+        self.period[jobs[cycling]], self.measures[jobs[cycling]] = (
+            shots.period[cycling],
+            shots.measures[cycling],
+        )
+        for outcome, note in _NOTES.items():
+            noted = jobs[shots.outcome == outcome]
+            self.reason[noted] = [f"{reason} {note}".lstrip() for reason in self.reason[noted]]
+
+    def _watch_on(self, jobs: Integers, shots: Shots, distance: Floats) -> None:
+        """For twice as long after each failure, and for a closer return where that may help."""
+        places = self.flow.places
+        for i in np.flatnonzero(shots.escape.any(axis=1)).tolist():
+            room = np.where(self.flow.is_signed, np.inf, np.abs(shots.rows[i, places]) / 2)
+            room = room[room > 0] / np.abs(shots.escape[i, room > 0]).clip(1e-100)
+            self.rows[jobs[i]] = shots.rows[i]
+            self.rows[jobs[i], places] += room.min(initial=10 * NUDGE) * shots.escape[i]
+            self.reason[jobs[i]] = "It had to be nudged off an unstable cycle."
+        asked, is_lost = self.requests[jobs], shots.outcome == Outcome.LOST
+        # If even the closest return defies shooting, watching remains.
+        defied = is_lost & (asked.closeness <= self.tolerance) & (shots.drive != Drive.UNKNOWN)
+        self.drive[jobs] = np.where(defied, Drive.UNKNOWN, Drive.FREE)
+        # An unstable cycle may be part of a longer pattern, which returns more closely.
+        closest = np.where(shots.outcome == Outcome.UNSTABLE, 1e-4, self.tolerance)
+        closer = np.maximum(np.minimum(asked.closeness, distance) / 4, closest)
+        is_close_enough = (shots.drive == Drive.CHANGING) | (is_lost & (asked.marks < 32))
+        asked.closeness = np.where(is_close_enough, asked.closeness, closer)
+        asked.closeness[shots.drive == Drive.UNKNOWN] = self.tolerance / 10
+        asked.marks = np.where(shots.outcome > 0, 2 * asked.marks + 4, asked.marks + 1)
+        self.requests[jobs] = asked
+
+    def _explain_unrest(self) -> None:
+        spent = (self.regime == "undecided") & (self.steps_left <= 0)
+        self.reason[spent] = (
+            f"It neither settled nor repeated within max_steps = {self.max_steps:,}."
+        )
+        if not len(jobs := np.flatnonzero(spent & (self.swings[:, 0] >= 32))):
+            return
+        swings, apart = self.swings[jobs].T
+        exponents, errors = lyapunov_exponents(
+            self.flow, self.rows[jobs], self.sizes[jobs], swings, apart
+        )
+        unit = self.flow.circuit.time_unit or "unit of time"
+        for job, exponent, error, gap in zip(jobs, exponents, errors, apart, strict=True):
+            figure = f"Lyapunov exponent is {exponent:.2g} ± {error:.1g} per {unit}"
+            if exponent > 3 * error:
+                self.reason[job] = f"It is chaotic, and so has no period: its {figure}."
+            elif math.isfinite(exponent):
+                self.reason[job] += (
+                    f" Its {figure}, which does not show chaos. It may be quasi-periodic, "
+                    "drifting, or on the edge of a bifurcation."
+                )
+            self.reason[job] += f" Its last swings came {gap:.3g} apart."
