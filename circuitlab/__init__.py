@@ -22,6 +22,7 @@ __version__ = _VERSION
 
 _HOMES = {
     ".analyzers.bifurcations": ("Bifurcations",),
+    ".analyzers.cycle": ("Cycle",),
     ".analyzers.phases": ("Phases",),
     ".analyzers.robustness": ("Robustness", "compare"),
     ".analyzers.sensitivity": ("Sensitivity",),
@@ -48,6 +49,7 @@ _HOMES = {
 if _TYPE_CHECKING:
     from . import parts
     from .analyzers.bifurcations import Bifurcations
+    from .analyzers.cycle import Cycle
     from .analyzers.phases import Phases
     from .analyzers.robustness import Robustness, compare
     from .analyzers.sensitivity import Sensitivity
@@ -90,6 +92,7 @@ __all__ = [
     "Bifurcations",
     "Circuit",
     "CircuitLabError",
+    "Cycle",
     "Event",
     "Grid",
     "Phases",

@@ -79,7 +79,9 @@ def find_cycles(
     for row, problem in problems.items():
         found.regime[row], found.reason[row] = "failed", problem
     level, steady = np.full_like(peak, np.nan), found.regime == "steady"
-    level[steady] = values_at(circuit, signals.names, found.rows[steady])
+    rests, species = found.rows[steady], slice(1, 1 + layout.states)
+    rests[:, species] *= np.abs(rests[:, species]) > 1e-10 * found.peaks[steady].clip(max=1)  # gone
+    level[steady] = values_at(circuit, signals.names, rests + 0.0)
     duration = time / np.where(episodes > 0, episodes, np.nan)
     scale = None
     if circuit.time_scale is not None:

@@ -133,7 +133,7 @@ def units_of(sizes: Floats) -> Floats:
     return np.where(sizes > 0, np.maximum(sizes, 1e-60), smallest)
 
 
-def course_from(circuit: Circuit, row: Floats, times: Floats, rtol: float = 1e-9) -> Trajectory:
+def course_from(circuit: Circuit, row: Floats, times: Floats, rtol: float = 1e-8) -> Trajectory:
     """The run that goes on from a row in the middle of another."""
     equations, layout = equations_of(circuit), layout_of(circuit)
     jobs = Jobs(equations.network, row[None], times, max_steps=10**7)

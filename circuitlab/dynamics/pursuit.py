@@ -18,6 +18,7 @@ from .flow import Flow, Rows
 from .forcing import Drive, drive_of
 from .lyapunov import lyapunov_exponents
 from .rests import NUDGE, nudges, unresolved
+from .return_map import NEUTRAL
 from .shooting import Outcome, Shots, shoot_shortest
 from .signals import Signals
 
@@ -73,8 +74,8 @@ class Pursuit:
     def _watch(self, which: Integers, *, resumed: bool) -> None:
         flow, equations = self.flow, self.flow.equations
         jobs, requests = Jobs(equations.network, self.rows[which]), self.requests[which]
-        recorded, own = jobs.last.shape[1], len(flow.species)
-        findings = np.full((len(which), 5 + recorded + own), np.nan)
+        recorded, species = jobs.last.shape[1], len(flow.species)
+        findings = np.full((len(which), 5 + recorded + species), np.nan)
         legs = Legs(
             np.full(len(which), np.inf),
             requests.rtol,
@@ -97,7 +98,7 @@ class Pursuit:
         calm = np.hstack([findings[:, 5 : 5 + recorded], jobs.inputs[:, recorded:]])
         seen = np.isfinite(period)
         self.sizes[which[seen]] = np.hstack(
-            [findings[:, 5 + recorded :], np.abs(calm[:, flow.places[own:]])]
+            [findings[:, 5 + recorded :], np.abs(calm[:, flow.places[species:]])]
         )[seen]
         self.swings[which[seen], 0] += marks[seen]
         self.swings[which[seen], 1] = (period / lag)[seen]
@@ -108,19 +109,18 @@ class Pursuit:
         if (rests := jobs.status == Status.STEADY).any():
             self._rest(which[rests])
         if (near := jobs.status == Status.CYCLE).any():
-            count, jobs_near = near.sum(), which[near]
-            shots = Shots(
+            own = which[near]
+            shots = Shots.new(
+                flow,
                 calm[near],
                 period[near],
-                self.sizes[jobs_near],
+                self.sizes[own],
                 swing[near],
-                self.drive[jobs_near],
-                self.steps_left[jobs_near],
-                np.zeros(count, int),
-                self.measures[jobs_near],
-                np.zeros((count, len(flow.places))),
+                self.drive[own],
+                self.steps_left[own],
             )
-            self._pursue(jobs_near, shots, distance[near], lag[near].astype(int))
+            shots.accuracy[self.is_family[own]] = NEUTRAL / 1e5
+            self._pursue(own, shots, distance[near], lag[near].astype(int))
 
     def _rest(self, jobs: Integers) -> None:
         flow, places = self.flow, 1 + self.flow.species

@@ -19,6 +19,11 @@ def across(velocity: Floats) -> Floats:
     return np.asarray(np.eye(velocity.shape[1]) - unit[:, :, None] * unit[:, None, :])
 
 
+def complement(vector: Floats) -> Floats:
+    """Orthonormal columns at right angles to it."""
+    return np.asarray(np.linalg.qr(vector[:, None], mode="complete")[0][:, 1:])
+
+
 @attrs.define(eq=False)
 class ReturnMaps(Rows):
     """In orthonormal coordinates. `velocity` is zero where the period is no unknown."""

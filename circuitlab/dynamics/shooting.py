@@ -48,9 +48,27 @@ class Shots(Rows):
     swing: Floats  # as a share of the size
     drive: Integers
     steps_left: Floats
+    accuracy: Floats  # the rtol, as a share of the swing
     outcome: Integers
     measures: Floats  # for each signal: time in phase, episodes, peak and trough
     escape: Floats  # the way off an unstable cycle that the run lies on
+
+    @classmethod
+    def new(
+        cls,
+        flow: Flow,
+        rows: Floats,
+        period: Floats,
+        sizes: Floats,
+        swing: Floats,
+        drive: Integers,
+        steps_left: Floats,
+    ) -> "Shots":
+        measures = np.full((len(rows), len(flow.signals), 4), np.nan)
+        accuracy, outcome = np.full(len(rows), _FIRST_ACCURACY), np.zeros(len(rows), int)
+        return cls(
+            rows, period, sizes, swing, drive, steps_left, accuracy, outcome, measures, 0 * sizes
+        )
 
 
 @attrs.define(eq=False)
@@ -62,7 +80,6 @@ class _Search(Rows):
     maps: ReturnMaps
     ranges: Floats
     levels: Floats  # above which each signal pulses
-    accuracy: Floats  # the rtol, as a share of the swing
     fresh: Column  # whether the next shot takes tangents
     trust: Floats
     last_rows: Floats
@@ -80,7 +97,7 @@ class _Search(Rows):
     @property
     def noise(self) -> Floats:
         return np.asarray(
-            _ERROR_OF_A_TURN * np.maximum(self.accuracy, FINEST_RTOL / self.shots.swing)
+            _ERROR_OF_A_TURN * np.maximum(self.shots.accuracy, FINEST_RTOL / self.shots.swing)
         )
 
     @property
@@ -139,6 +156,7 @@ class _Newton:
 
     def solve(self, shots: Shots, basis: Floats) -> Shots:
         count, _, size = basis.shape
+        shots.accuracy[shots.drive == Drive.UNKNOWN] = self.tolerance / 10
         threshold = math.nan if self.signals.threshold is None else self.signals.threshold
         squares, vectors, ones = (
             np.zeros((count, size, size)),
@@ -151,7 +169,6 @@ class _Newton:
             maps=ReturnMaps(squares, vectors, vectors + 0j, ones, squares),
             ranges=shots.sizes,
             levels=np.full((count, len(self.signals.names)), threshold),
-            accuracy=np.where(shots.drive == Drive.UNKNOWN, self.tolerance / 10, _FIRST_ACCURACY),
             fresh=ones > 0,
             trust=_TRUST * ones,
             last_rows=shots.rows,
@@ -222,7 +239,7 @@ class _Newton:
         ends = self.flow.run(
             shots.rows,
             shots.period,
-            search.accuracy * shots.swing,
+            shots.accuracy * shots.swing,
             shots.sizes,
             seeds=search.basis if fresh else None,
             max_steps=shots.steps_left,
@@ -327,8 +344,8 @@ class _Newton:
             0.1 * margin
         )
         needed = self.tolerance * np.minimum(3 * margin, 2)
-        at_finest = search.accuracy * shots.swing <= FINEST_RTOL
-        is_accurate = (search.accuracy <= needed) | at_finest
+        at_finest = shots.accuracy * shots.swing <= FINEST_RTOL
+        is_accurate = (shots.accuracy <= needed) | at_finest
         allowed = np.maximum(5 * self.tolerance, at_finest * np.minimum(noise / margin, 1e-4))
         solved = is_timed & is_accurate & (doubt < 1) & (error <= allowed)
         search.decide(solved & ~search.maps.neutral.any(axis=1), Outcome.STABLE)
@@ -343,5 +360,5 @@ class _Newton:
             is_accurate & ~search.fresh & (error > np.maximum(allowed, 0.3 * search.last_error))
         )
         wanted = np.where(search.fresh, 0.02 * margin / _ERROR_OF_A_TURN, needed)
-        search.accuracy = np.minimum(search.accuracy / np.where(stalled, 10, 1), wanted)
+        shots.accuracy = np.minimum(shots.accuracy / np.where(stalled, 10, 1), wanted)
         search.last_error, search.last_noise = error.clip(1e-300), noise

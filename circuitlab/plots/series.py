@@ -46,3 +46,27 @@ def mark_phases(
     labels = [text.replace(r"\$", "$") for text in (ax.get_xlabel(), ax.get_ylabel())]
     ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label="threshold")
     return finish(ax, labels[0], labels[1])
+
+
+def draw_response(
+    time: Floats,
+    gains: Floats,
+    course: Floats,
+    *,
+    color: str,
+    labels: tuple[str, str, str],
+    ax: Axes | None,
+) -> Axes:
+    """The last label names the course, which is shaded behind the curve on an axis of its own."""
+    ax = axes(ax)
+    behind = ax.twinx()
+    behind.fill_between(time, course, min(course.min(), 0), color=GREY, alpha=0.2, linewidth=0)
+    behind.set_ylabel(plain(f"{labels[2]} (shaded)"), color="#666666")
+    behind.spines["top"].set_visible(False)
+    behind.margins(x=0)
+    ax.set_zorder(1)
+    ax.patch.set_visible(False)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(time, gains, color=color)
+    ax.margins(x=0)
+    return finish(ax, *labels[:2])
