@@ -57,11 +57,15 @@ def active_species(circuit: Model) -> tuple[str, ...]:
 
 
 def paces_of(flow: Dataflow, acting: Iterable[int]) -> list[int]:
-    turning = [
-        (op, operands[0])
-        for op, operands in (flow.nodes[register] for register in sorted(acting))
-        if op in _TURNS and flow.flows[operands[0]] == TIME
-    ]
+    """Of the operations that make the time go round, but not of those that read another."""
+    turning, turned = [], set()
+    for register in sorted(acting):
+        op, operands = flow.nodes[register]
+        if not turned.isdisjoint(operands):
+            turned.add(register)
+        elif op in _TURNS and flow.flows[operands[0]] == TIME:
+            turning.append((op, operands[0]))
+            turned.add(register)
     slopes = gradients(flow, (angle for _, angle in turning))
     return [
         flow.apply("div", slopes[angle].get(0, flow.zero), flow.literal(_TURNS[op]))

@@ -235,6 +235,7 @@ class _Newton:
         settings = np.column_stack(
             [np.full(len(shots), float(self.signals.dominance)), search.levels]
         )
+        cost = 1 + fresh * search.basis.shape[2] // 4  # of a step, in plain ones
         watch = Watch("phases", settings, shots.measures.reshape(len(shots), -1))
         ends = self.flow.run(
             shots.rows,
@@ -242,10 +243,10 @@ class _Newton:
             shots.accuracy * shots.swing,
             shots.sizes,
             seeds=search.basis if fresh else None,
-            max_steps=shots.steps_left,
+            max_steps=shots.steps_left / cost,
             watch=None if fresh and self.signals.dominance else watch,
         )
-        shots.steps_left -= ends.steps
+        shots.steps_left -= cost * ends.steps
         search.decide(~ends.finished, Outcome.LOST)
         spans, sizes = ends.highs - ends.lows, np.maximum(-ends.lows, ends.highs)
         shots.swing = np.nan_to_num(spans / sizes)[:, :own].max(axis=1).clip(max=1)

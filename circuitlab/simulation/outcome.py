@@ -56,7 +56,8 @@ def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
             "it when none is left, or rounding took it below zero and atol must be smaller."
         )
     if status == Status.UNSETTLED:
-        return f"{at} the circuit is still drifting."
+        mover = repr(circuit.species_names[culprit]) if culprit >= 0 else "the circuit"
+        return f"{at} {mover} is still drifting."
     return (
         f"{at} the integration failed: no step is short enough. "
         "A rate is probably infinite or not a number just after that."

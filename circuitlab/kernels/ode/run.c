@@ -13,11 +13,12 @@ static void tell(Ode *ode, int lane, void (*listener)(void *, const Step *))
     listener(ode->lane[lane].memory, &step);
 }
 
-static int ask(Ode *ode, int lane, Answer (*question)(void *, const Step *), double reach)
+static int ask(Ode *ode, int lane, Answer (*question)(void *, const Step *), double reach, int *culprit)
 {
     Step step = describe_step(ode, lane, reach);
     Answer answer = question(ode->lane[lane].memory, &step);
     if (answer.rtol) ode->rtol[lane] = answer.rtol;
+    if (answer.status != RUNNING) *culprit = answer.culprit;
     return answer.status;
 }
 
@@ -143,7 +144,7 @@ static int accept_step(Ode *ode, int lane, int *culprit)
     int lands = run->lands && reach == 1;
     double time = lands ? run->barrier : smaller(start + reach * ode->step[lane], run->barrier);
     record_before(ode, lane, time, 1);
-    int status = ode->watcher ? ask(ode, lane, ode->watcher->observe, reach) : RUNNING;
+    int status = ode->watcher ? ask(ode, lane, ode->watcher->observe, reach, culprit) : RUNNING;
     if (time > start) run->stalled = 0;
     if (ode->legs.extents) extend(ode, lane);
     if (ode->legs.directions) accept_tangents(ode, lane, reach);
@@ -196,7 +197,7 @@ static int begin(Ode *ode, int lane, int *culprit)
     arm_events(network, was);
     for (int e = 0; ode->legs.resumed && e < network->events.rows; e++)
         REG(was, e) = REG(reg, ROWS(Event, network->events)[e].trigger);
-    int status = settle(ode, lane, culprit), answer = ode->watcher ? ask(ode, lane, ode->watcher->start, 0) : RUNNING;
+    int status = settle(ode, lane, culprit), answer = ode->watcher ? ask(ode, lane, ode->watcher->start, 0, culprit) : RUNNING;
     return status != RUNNING ? status : answer;
 }
 

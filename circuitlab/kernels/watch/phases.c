@@ -5,6 +5,7 @@
  */
 #include "watcher.h"
 
+#define CARRY_ON ((Answer){RUNNING, 0, -1})
 #define PIECES 2 /* a step is searched in this many pieces, for phases shorter than itself */
 #define SLIVER 1e-4
 
@@ -46,7 +47,7 @@ static Answer start(void *memory, const Step *step)
     for (int s = 0; s < measure->count; s++)
         measure->signals[s] = (Signal){.peak = -INFINITY, .trough = INFINITY, .level = settings[1 + s],
                                        .since = NAN, .first_exit = NAN};
-    return (Answer){RUNNING, 0};
+    return CARRY_ON;
 }
 
 static void enter(const Measure *measure, Signal *signal, double time)
@@ -135,7 +136,7 @@ static Answer observe(void *memory, const Step *step)
 {
     Measure *measure = memory;
     step->ask->signal_curves(step, measure->curves);
-    if (measure->begun && is_uneventful(measure)) return (Answer){RUNNING, 0};
+    if (measure->begun && is_uneventful(measure)) return CARRY_ON;
     for (int piece = 0; piece <= PIECES; piece++) { /* piece 0 is the jump that an event may have made */
         double from = step->reach * (piece ? piece - 1 : 0) / PIECES, to = step->reach * piece / PIECES;
         for (int s = 0; s < measure->count; s++) {
@@ -149,7 +150,7 @@ static Answer observe(void *memory, const Step *step)
         (measure->dominance ? time_dominance : time_pulses)(measure, measure->count, step->time, step->length, from, to);
         measure->begun = 1;
     }
-    return (Answer){RUNNING, 0};
+    return CARRY_ON;
 }
 
 static void finish(void *memory, const Step *step)

@@ -19,6 +19,7 @@
 #define LOOSEST_RTOL 1e-4
 #define QUIET_STEPS 10 /* a steady state holds for this many steps ... */
 #define QUIET_SPAN 30  /* ... and this many times as long as it took to reach */
+#define MOST_DRIFT 1e-3 /* past this, rounding leaves no time for so long a wait */
 #define END_OF_TIME 1e25
 #define INPUT_PATIENCE 2000 /* stops without a change, after which a comparison counts as fixed */
 
@@ -113,7 +114,7 @@ static Answer start(void *memory, const Step *step)
         cycle->now[i] = (Extent){value, value, value};
     }
     follow(cycle, step, 0);
-    return (Answer){RUNNING, cycle->rtol};
+    return (Answer){RUNNING, cycle->rtol, -1};
 }
 
 /* Changes smaller than this may be the solver's own. */
@@ -276,7 +277,7 @@ static void trace(Cycle *cycle, const Step *step, const Quartic *curve, double f
  * like 1 / time would otherwise be followed until that drift passes for movement. */
 static double rounding_drift(const Step *step, double time)
 {
-    return smaller(DBL_EPSILON * step->ask->fastest_rate(step) * time, 1e-3);
+    return 4 * DBL_EPSILON * step->ask->fastest_rate(step) * time;
 }
 
 static int is_at_rest(Cycle *cycle, const Step *step, double time)
@@ -291,7 +292,7 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
         double value = REG(state, relevant.at[i]);
         extent->low = smaller(extent->low, value);
         extent->high = larger(extent->high, value);
-        moved |= fabs(REG(next, relevant.at[i]) - extent->value) > noise(cycle, step, i, value) + cycle->drift * REG(peaks, relevant.at[i]);
+        moved |= fabs(REG(next, relevant.at[i]) - extent->value) > noise(cycle, step, i, value) + smaller(cycle->drift, MOST_DRIFT) * REG(peaks, relevant.at[i]);
     }
     if (moved) {
         for (int i = 0; i < relevant.rows; i++) cycle->now[i].value = REG(next, relevant.at[i]);
@@ -301,7 +302,7 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
         cycle->quiet_steps = 0;
         return 0;
     }
-    if (++cycle->quiet_steps < QUIET_STEPS || time < QUIET_SPAN * cycle->anchor_time) return 0;
+    if (++cycle->quiet_steps < QUIET_STEPS || time < (cycle->drift < MOST_DRIFT ? QUIET_SPAN : 2) * cycle->anchor_time) return 0;
     cycle->rtol = cycle->request.rtol;
     /* Steps must have grown long: many short ones prove nothing. */
     if (isinf(step->barrier) ? cycle->anchor_time == cycle->origin && time < 1e6 : step->clock_stops < cycle->anchor_clock_stops + 16)
@@ -316,7 +317,7 @@ static int judge(Cycle *cycle, const Step *step)
     const double reach = step->reach;
     double time = step->time + reach * step->length;
     if (is_at_rest(cycle, step, time)) return STEADY;
-    if (time > END_OF_TIME) return UNSETTLED;
+    if (time > END_OF_TIME || cycle->drift > 1) return UNSETTLED;
     if (step->attempts - cycle->last_mark_step > cycle->patience) {
         cycle->patience += cycle->patience / (cycle->relevant.rows + 1) + 1;
         follow(cycle, step, (cycle->reference + 1) % cycle->relevant.rows);
@@ -330,11 +331,23 @@ static int judge(Cycle *cycle, const Step *step)
     return cycle->returned ? CYCLE : RUNNING;
 }
 
+static int fastest_mover(const Cycle *cycle, const Step *step)
+{
+    int found = -1;
+    double most = 0;
+    for (int i = 0; i < cycle->relevant.rows; i++) {
+        int species = cycle->relevant.at[i];
+        double move = fabs(REG(step->next, species) - REG(step->state, species)) / REG(step->peaks, species);
+        if (move > most) most = move, found = species;
+    }
+    return found;
+}
+
 static Answer observe(void *memory, const Step *step)
 {
     Cycle *cycle = memory;
     int status = judge(cycle, step);
-    return (Answer){status, cycle->rtol};
+    return (Answer){status, cycle->rtol, status == UNSETTLED ? fastest_mover(cycle, step) : -1};
 }
 
 /* All that there is to say of a run that did not return. */

@@ -31,7 +31,7 @@ struct Step {
 
 /* Any status but RUNNING ends the run. `rtol` is the accuracy that the watcher needs from now on,
  * or 0 for no change. */
-typedef struct { int status; double rtol; } Answer;
+typedef struct { int status; double rtol; int culprit; } Answer;
 
 /* Each lane has `size` bytes of zeroed memory, which `open` prepares once for all its runs.
  * The last three may be NULL. */
