@@ -58,7 +58,7 @@ def active_species(circuit: Model) -> tuple[str, ...]:
 
 def paces_of(flow: Dataflow, acting: Iterable[int]) -> list[int]:
     """Of the operations that make the time go round, but not of those that read another."""
-    turning, turned = [], set()
+    turning, turned = [], set[int]()
     for register in sorted(acting):
         op, operands = flow.nodes[register]
         if not turned.isdisjoint(operands):

@@ -1,19 +1,22 @@
 """Pseudo-arclength continuation of cycles, stable or not, with their folds and period doublings."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base.arrays import Floats
 from .cycle_curve import CycleCurve, Solved, Turn
 
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.01, 0.4, 1e-5
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.4, 1e-4
 _MOST_POINTS, _MOST_BRANCHES = 500, 16
-_MOST_WORK = 3e8  # solver steps times the square of the number of species
+_MOST_WORK = 3e6
+_DEEP_IN_CHAOS = 20  # the multiplier at which a doubled cycle is let go
 _MOST_DOUBLINGS = 3
+_BLUR = 1e-4  # of a multiplier
 
 
 @attrs.frozen(eq=False)
@@ -35,13 +38,13 @@ class Mark:
     period: float
     lows: Floats
     highs: Floats
-    stable: bool
+    growth: float  # the size of the largest multiplier
     kind: str = ""
 
     @classmethod
     def of(cls, found: Solved, kind: str = "") -> "Mark":
-        stable = not kind and bool((np.abs(found.multipliers()) < 1).all())
-        return cls(found.turn.position, found.turn.period, found.lows, found.highs, stable, kind)
+        growth = 1.0 if kind else float(np.abs(found.multipliers).max(initial=0))
+        return cls(found.turn.position, found.turn.period, found.lows, found.highs, growth, kind)
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +55,14 @@ class _Birth:
     way: Floats
     mark: Mark
     doublings: int = 0
+
+
+@attrs.frozen(eq=False)
+class _Point:
+    found: Solved
+    tangent: Floats
+    missed: float  # how far it lay from the guess
+    turn: Turn  # the cycle, in the units and legs of the tangent
 
 
 class _LostError(Exception):
@@ -73,7 +84,7 @@ class Tracer:
             turn, way = self.curve.leaving_hopf(seed.row, seed.period, seed.position)
             self._births.append(
                 _Birth(
-                    turn, way, Mark(seed.position, seed.period, turn.nodes[0], turn.nodes[0], False)
+                    turn, way, Mark(seed.position, seed.period, turn.nodes[0], turn.nodes[0], 1.0)
                 )
             )
         self._follow_births()
@@ -102,14 +113,14 @@ class Tracer:
     def _follow_births(self) -> None:
         while self._births and len(self.branches) < _MOST_BRANCHES:
             birth = self._births.pop(0)
-            way = birth.way / math.sqrt(birth.way**2 @ birth.turn.weights)
+            way = birth.way / birth.turn.length(birth.way)
             for step in (_FIRST_STEP, _FIRST_STEP / 10):
-                if first := self.curve.correct(
-                    birth.turn.moved(step * way), way, 1 if birth.doublings else step
-                ):
-                    self.branches.append(
-                        [birth.mark, *self._onwards(first[0], first[1], birth.doublings, step)]
+                with suppress(_LostError):
+                    first = self._corrected(
+                        birth.turn.moved(step * way), way, 1 if birth.doublings else step
                     )
+                    marks = self._onwards(first, birth.doublings, step)
+                    self.branches.append([birth.mark, *marks])
                     break
             else:
                 self.loose_ends.append(birth.mark)
@@ -119,12 +130,13 @@ class Tracer:
         turn = self.curve.through(
             seed.row, seed.period, seed.sizes, seed.position, forced=seed.forced
         )
-        if not (first := self.curve.correct(turn, np.eye(len(turn.weights))[-1], 0.1)):
-            return
-        forward = self._onwards(first[0], first[1], 0, _LONGEST_STEP / 4, home=Mark.of(first[0]))
-        is_closed = len(forward) > 1 and forward[-1].position == forward[0].position
-        backward = [] if is_closed else self._onwards(first[0], -first[1], 0, _LONGEST_STEP / 4)
-        self.branches.append([*backward[:0:-1], *forward])
+        with suppress(_LostError):
+            first, step = self._corrected(turn, turn.along_parameter, 0.1), _LONGEST_STEP / 4
+            home = Mark.of(first.found)
+            forward = self._onwards(first, 0, step, home)
+            back = attrs.evolve(first, tangent=-first.tangent)
+            backward = [] if forward[-1] is home else self._onwards(back, 0, step)
+            self.branches.append([*backward[:0:-1], *forward])
 
     def _size(self, found: Solved, doublings: int) -> float:
         """What is nothing where the branch is born: its swing, or the gap between its turns."""
@@ -136,122 +148,118 @@ class Tracer:
         return float(np.abs((half[0] - turn.nodes[0]) / turn.units).max())
 
     def _onwards(
-        self, found: Solved, tangent: Floats, doublings: int, step: float, home: Mark | None = None
+        self, here: _Point, doublings: int, step: float, home: Mark | None = None
     ) -> list[Mark]:
-        curve, marks, size = self.curve, [Mark.of(found)], self._size(found, doublings)
-        born = size
-        while len(marks) < _MOST_POINTS and curve.steps * found.legs[0].size < _MOST_WORK:
-            turn, normal = curve.recut(found, tangent)
-            if len(turn.nodes) != len(found.turn.nodes):
-                if not (again := curve.correct(turn, normal, found.amplitude)):
-                    break
-                found, normal, turn = again[0], again[1], again[0].turn
-            tangent = normal / math.sqrt(normal**2 @ turn.weights)
-
-            def at(
-                distance: float, turn: Turn = turn, way: Floats = tangent, near: Solved = found
-            ) -> tuple[Solved, Floats, float]:
-                sections = near.velocities * near.turn.units / turn.units
-                if not (
-                    result := curve.correct(
-                        turn.moved(distance * way), way, near.amplitude, sections
-                    )
-                ):
-                    raise _LostError
-                return result
-
+        marks, size = [Mark.of(here.found)], self._size(here.found, doublings)
+        while len(marks) < _MOST_POINTS and self.curve.work < _MOST_WORK:
             try:
-                ahead, onward, step, following = self._step(at, found, tangent, step)
+                here = self._recut(here)
+                ahead, step, following = self._step(here, step)
             except _LostError:
                 break
-            specials = self._specials(at, step, (found, ahead), (tangent[-1], onward[-1]))
-            for kind, special in specials:
-                if 0 <= special.turn.position <= self.span:
-                    marks.append(Mark.of(special, kind))
-                    if kind == "period_doubling" and doublings < _MOST_DOUBLINGS:
-                        self._births.append(
-                            _Birth(
-                                *curve.leaving_doubling(special),
-                                attrs.evolve(Mark.of(special), period=2 * special.turn.period),
-                                doublings + 1,
-                            )
-                        )
-            if not 0 <= ahead.turn.position <= self.span:
-                edge = min(max(ahead.turn.position, 0), self.span)
-                share = (edge - turn.position) / (ahead.turn.position - turn.position)
-                guess = attrs.evolve(turn.moved(share * step * tangent), position=edge)
-                last = curve.correct(guess, np.eye(len(tangent))[-1], found.amplitude)
-                return [*marks, *([Mark.of(last[0])] if last and share > 1e-9 else [])]
-            marks.append(Mark.of(ahead))
+            marks += self._specials(here, ahead, step, doublings)
+            if not 0 <= ahead.found.turn.position <= self.span:
+                return [*marks, *self._at_edge(here, ahead, step)]
+            marks.append(Mark.of(ahead.found))
             if home and len(marks) > 4 and _passes(marks[-2], marks[-1], home):
                 return [*marks[:-1], home]
-            before, size = size, self._size(ahead, doublings)
-            if size < min(before, max(born, 3 * _FIRST_STEP) if size < 0.1 else 0):
-                return [*marks, *self._end_at_birth(marks[-1], doublings)]
+            before, size = size, self._size(ahead.found, doublings)
+            if size < min(before, 3 * _FIRST_STEP):
+                end = self._end_at_birth(marks[-1], doublings)
+                if end or size < _FIRST_STEP / 5:
+                    return [*marks, *end]
             if self._is_endless(marks):
                 self.endless.append(marks[-1])
                 return marks
-            found, tangent = ahead, onward
-            step = min(following, size / 4 if size < before else 2 * size)
+            if doublings and np.abs(ahead.found.multipliers).max() > _DEEP_IN_CHAOS:
+                return marks
+            here, step = ahead, min(following, size / 4 if size < before else size)
         self.loose_ends.append(marks[-1])
         return marks
 
-    def _step(
-        self,
-        at: Callable[[float], tuple[Solved, Floats, float]],
-        found: Solved,
-        tangent: Floats,
-        step: float,
-    ) -> tuple[Solved, Floats, float, float]:
-        """The next cycle and its tangent, the step that led there, and the step to try after it."""
+    def _corrected(
+        self, guess: Turn, normal: Floats, amplitude: float, tolerance: float = 1e-4
+    ) -> _Point:
+        if not (result := self.curve.correct(guess, normal, amplitude, tolerance)):
+            raise _LostError
+        return _Point(*result, result[0].turn)
+
+    def _beyond(self, here: _Point, distance: float, tolerance: float = 1e-4) -> _Point:
+        guess = here.turn.moved(distance * here.tangent)
+        return self._corrected(guess, here.tangent, here.found.amplitude, tolerance)
+
+    def _recut(self, here: _Point) -> _Point:
+        turn, tangent = self.curve.recut(here.found, here.tangent)
+        if len(turn.nodes) != len(here.found.turn.nodes):
+            return self._corrected(turn, tangent, here.found.amplitude)
+        return _Point(here.found, tangent / turn.length(tangent), 0, turn)
+
+    def _step(self, here: _Point, step: float) -> tuple[_Point, float, float]:
+        """The next cycle, the step that led there, and the step to try after it."""
         while step > _SHORTEST_STEP:
-            try:
-                ahead, onward, missed = at(step)
-            except _LostError:
-                step /= 2
-                continue
-            # Two period doublings close together would hide each other from a test of signs.
-            lowest = [
-                np.clip(each.multipliers().real.min(initial=0), -1.5, -0.5)
-                for each in (found, ahead)
-            ]
-            strain = max(
-                missed / (0.4 * step), abs(lowest[1] - lowest[0]) / 0.4 * (step > _FIRST_STEP)
-            )
-            if strain < 1 and onward * ahead.turn.weights @ tangent > 0.8:
-                return ahead, onward, step, min(step * (1.6 if strain < 0.5 else 1), _LONGEST_STEP)
+            with suppress(_LostError):
+                ahead = self._beyond(here, step)
+                # Two period doublings close together would hide each other from a test of signs.
+                lowest = [each.found.multipliers.real.min(initial=0) for each in (here, ahead)]
+                stride = np.ptp(np.clip(lowest, -1.5, -0.5)) * (step > _FIRST_STEP)
+                strain = max(ahead.missed / (0.5 * step), stride / 0.4)
+                if strain < 1 and ahead.found.turn.weighted(ahead.tangent) @ here.tangent > 0.8:
+                    return ahead, step, min(step * (1.6 if strain < 0.5 else 1), _LONGEST_STEP)
             step /= 2
         raise _LostError
 
-    def _specials(
-        self,
-        at: Callable[[float], tuple[Solved, Floats, float]],
-        step: float,
-        ends: tuple[Solved, Solved],
-        slopes: tuple[float, float],
-    ) -> list[tuple[str, Solved]]:
+    def _at_edge(self, here: _Point, ahead: _Point, step: float) -> list[Mark]:
+        turn, beyond = here.turn, ahead.found.turn.position
+        edge = min(max(beyond, 0), self.span)
+        share = (edge - turn.position) / (beyond - turn.position)
+        guess = attrs.evolve(turn.moved(share * step * here.tangent), position=edge)
+        with suppress(_LostError):
+            return [
+                Mark.of(self._corrected(guess, turn.along_parameter, here.found.amplitude).found)
+            ]
+        return []
+
+    def _specials(self, here: _Point, ahead: _Point, step: float, doublings: int) -> list[Mark]:
+        # A multiplier also passes 1 where a symmetric cycle branches, without turning back.
+        slopes = here.tangent[-1], ahead.tangent[-1]
+        goes_on = slopes[0] * slopes[1] > 0 and min(np.abs(slopes)) > 1e-4
+        crossings = [
+            (*crossing, kind)
+            for kind, multiplier in [("period_doubling", -1), ("cycle_fold", 1)][: 2 - int(goes_on)]
+            if (crossing := self._crossing(here, ahead, step, multiplier))
+        ]
+        marks = []
+        for _, found, kind in sorted(crossings, key=lambda each: each[0]):
+            if 0 <= found.turn.position <= self.span:
+                marks.append(Mark.of(found, kind))
+                if kind == "period_doubling" and doublings < _MOST_DOUBLINGS:
+                    mark = attrs.evolve(marks[-1], period=2 * found.turn.period, kind="")
+                    self._births.append(
+                        _Birth(*self.curve.leaving_doubling(found), mark, doublings + 1)
+                    )
+        return marks
+
+    def _crossing(
+        self, here: _Point, ahead: _Point, step: float, multiplier: int
+    ) -> tuple[float, Solved] | None:
+        """Where on the step a multiplier has this value, if that is more than noise."""
         from scipy.optimize import brentq
 
-        found = []
-        for kind, multiplier in (("cycle_fold", 1), ("period_doubling", -1)):
-            seen = {0.0: ends[0], step: ends[1]}
-            # A multiplier also passes 1 where a symmetric cycle branches, without turning back.
-            goes_on = multiplier == 1 and slopes[0] * slopes[1] > 0 and min(map(abs, slopes)) > 1e-4
-            if goes_on or ends[0].test(multiplier) * ends[1].test(multiplier) > 0:
-                continue
+        def gap(found: Solved) -> float:
+            return float(np.abs(found.multipliers - multiplier).min(initial=1))
 
-            def test(
-                distance: float, seen: dict[float, Solved] = seen, multiplier: int = multiplier
-            ) -> float:
-                if distance not in seen:
-                    seen[distance] = at(distance)[0]
-                return seen[distance].test(multiplier)
+        def test(distance: float) -> float:
+            if distance not in seen:
+                seen[distance] = self._beyond(here, distance, 1e-7).found
+            return seen[distance].test(multiplier)
 
-            with suppress(_LostError):
-                brentq(test, 0, step, xtol=1e-6, maxiter=20, disp=False)
-            best = min(seen, key=lambda distance: abs(test(distance)))
-            found.append((best, kind, seen[best]))
-        return [(kind, special) for _, kind, special in sorted(found, key=lambda each: each[0])]
+        seen = {0.0: here.found, step: ahead.found}
+        if not test(0) * test(step) < 0 or max(map(gap, seen.values())) < _BLUR:
+            return None
+        with suppress(_LostError):
+            brentq(test, 0, step, xtol=1e-6, maxiter=15, disp=False)
+        nearest = min(seen.items(), key=lambda each: gap(each[1]))
+        return nearest if gap(nearest[1]) < 0.02 else None
 
     def _end_at_birth(self, last: Mark, doublings: int) -> list[Mark]:
         """The branch has shrunk to where another would start, and so is that one too."""
@@ -264,7 +272,7 @@ class Tracer:
         near = [
             birth
             for birth in self._births
-            if birth.doublings == doublings and distance(birth) < 0.3
+            if birth.doublings == doublings and distance(birth) < 0.1
         ]
         if not near:
             return []
@@ -297,3 +305,13 @@ def _passes(a: Mark, b: Mark, home: Mark) -> bool:
     return bool(
         (np.abs(own - ends.mean(axis=0)) <= np.ptp(ends, axis=0) + 0.01 * np.abs(own)).all()
     )
+
+
+def stability(branch: Sequence[Mark]) -> NDArray[np.bool_]:
+    """A cycle too near neutral to tell goes with the nearest that is not."""
+    growth = np.array([mark.growth for mark in branch])
+    clear = np.flatnonzero(np.abs(growth - 1) > _BLUR)
+    if not len(clear):
+        return np.zeros(len(branch), bool)
+    nearest = clear[np.abs(np.arange(len(branch))[:, None] - clear).argmin(axis=1)]
+    return np.asarray((growth[nearest] < 1) & [not mark.kind for mark in branch])

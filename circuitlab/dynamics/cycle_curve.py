@@ -1,11 +1,12 @@
 """The equations of a cycle along one parameter, by multiple shooting, and their solution.
 
-A turn is cut into legs, each from a section to the next and with a duration of its own. That
+A turn is cut into legs, each from one node to the next and with a duration of its own. That
 keeps unstable cycles well conditioned, and lets a sharp pulse move without passing a node.
 """
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -18,7 +19,7 @@ from ..compiler.layout import layout_of
 from .flow import Flow, units_of
 from .return_map import complement, times
 
-_RTOL = 3e-7
+_RTOL = 1e-6
 _FEWEST_LEGS, _MOST_LEGS = 8, 64
 _MOST_GROWTH = 20  # of a change in the start, over one leg
 
@@ -38,13 +39,30 @@ class Turn:
     def period(self) -> float:
         return float(self.lengths.sum())
 
+    def weighted(self, move: Floats) -> Floats:
+        """A move is of the nodes, the logarithms of the lengths, and the position. Its length
+        counts the nodes' mean and the period, since the single lengths are a matter of cutting."""
+        nodes, logs, position = np.split(move, [self.nodes.size, -1])
+        shares = self.lengths / self.period
+        return np.concatenate([nodes / len(self.nodes), shares * (shares @ logs), position])
+
+    def length(self, move: Floats) -> float:
+        return math.sqrt(move @ self.weighted(move))
+
     @property
-    def weights(self) -> Floats:
-        """For the length of a move of the nodes, the logarithms of the lengths and the position."""
-        count = len(self.nodes)
-        return np.concatenate(
-            [np.full(self.nodes.size, 1 / count), self.lengths / self.period, [1]]
+    def along_parameter(self) -> Floats:
+        return np.append(np.zeros(self.nodes.size + len(self.nodes)), 1)
+
+    def pins(self, velocities: Floats, amplitude: float) -> Floats:
+        """Rows that forbid a move to slide the nodes along the cycle. A fast node keeps its
+        place, and a slow one its share of the period: whichever disturbs the legs less."""
+        count, shares = len(self.nodes), self.lengths / self.period
+        by_node = (np.eye(count)[:, :, None] * velocities).reshape(count, -1)
+        stretches = (np.eye(count) - shares) / self.lengths[:, None]
+        rows = np.column_stack(
+            [by_node, amplitude**2 * (np.roll(stretches, 1, axis=0) - stretches)]
         )
+        return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
     def moved(self, move: Floats) -> "Turn":
         nodes, logs, position = np.split(move, [self.nodes.size, -1])
@@ -73,6 +91,7 @@ class Solved:
     def amplitude(self) -> float:
         return float(((self.highs - self.lows) / self.turn.units).max())
 
+    @cached_property
     def across(self) -> tuple[list[Floats], list[Floats]]:
         """At each node, columns that span the section; and what each leg does to those."""
         frames = [self.basis] * len(self.legs)
@@ -82,18 +101,19 @@ class Solved:
         return frames, [b.T @ leg @ a for a, leg, b in zip(frames, self.legs, ahead, strict=True)]
 
     def monodromy(self) -> Floats:
-        maps = self.across()[1]
+        maps = self.across[1]
         product = maps[0]
         for leg in maps[1:]:
             product = leg @ product
         return np.nan_to_num(product)
 
+    @cached_property
     def multipliers(self) -> Column:
         return np.linalg.eigvals(self.monodromy())
 
     def test(self, multiplier: float) -> float:
         """Changes sign where a multiplier passes this value, even beside one that is vast."""
-        maps = self.across()[1]
+        maps = self.across[1]
         size, whole = len(maps[0]), np.eye(len(maps) * len(maps[0]))
         for k, leg in enumerate(maps):
             row = (k + 1) % len(maps) * size
@@ -117,7 +137,8 @@ class CycleCurve:
         differs = np.ptp([self.start(position) for position in (0.0, 1.0, math.pi, 10.0)], axis=0)
         varied = [place for place in np.flatnonzero(differs).tolist() if place >= first]
         self.flow = Flow(circuit, names, slack=100, varied=varied)
-        self.floor, self.steps = np.zeros(len(self.flow.places)), 0
+        self.floor = np.zeros(len(self.flow.places))
+        self.work = 0.0  # in solver steps of a small circuit
 
     def start(self, position: float) -> Floats:
         return np.asarray(
@@ -154,9 +175,7 @@ class CycleCurve:
         )
         return basis, offsets - offsets @ basis @ basis.T
 
-    def linearise(
-        self, turn: Turn, amplitude: float, sections: Floats | None = None
-    ) -> Solved | None:
+    def linearise(self, turn: Turn, amplitude: float) -> Solved | None:
         """The last row of the matrix is left for the step along the curve."""
         flow, (count, size), units = self.flow, turn.nodes.shape, turn.units
         rows, nearby = self.rows(turn), (turn.position + 1e-5, turn.position - 1e-5)
@@ -169,7 +188,7 @@ class CycleCurve:
         ends = flow.run(
             rows, turn.lengths, rtol, np.tile(units, (count, 1)), seeds=seeds, max_steps=20_000
         )
-        self.steps += int(ends.steps.sum())
+        self.work += 500 + int(ends.steps.sum()) * max(size / 6, 1) ** 2
         if not (ends.finished.all() and np.isfinite(ends.tangents).all()):
             return None
         legs, by_position = np.split(ends.tangents / units[:, None], [size], axis=2)
@@ -182,9 +201,9 @@ class CycleCurve:
             ) / 2e-5
         matrix, residual = np.zeros((count * (size + 1) + 1,) * 2), np.zeros(count * (size + 1) + 1)
         velocities = np.roll(arriving, 1, axis=0)
-        if (
-            turn.start is not None
-        ):  # a longer period also moves the start, in a flow that has changed by then
+        if turn.start is None:
+            matrix[count * size : -1, :-1] = turn.pins(velocities, amplitude)
+        else:  # a longer period also moves the start, in a flow that has changed by then
             arriving = (1 + turn.start) * flow.rates(ends.rows) / units - turn.start * arriving
             paces = [self.pace(attrs.evolve(turn, position=each)) for each in nearby]
             matrix[-2, -2:] = 1, math.log(paces[0] / paces[1]) / 2e-5
@@ -202,9 +221,6 @@ class CycleCurve:
             matrix[own, following] += np.eye(size) - 2 * keeps
             matrix[own, count * size + k] = keeps @ arriving[k] * turn.lengths[k]
             matrix[own, -1] = keeps @ by_position[k, :, 0] + shifts[after]
-            if turn.start is None:
-                normal = (velocities if sections is None else sections)[k]
-                matrix[count * size + k, own] = normal / np.linalg.norm(normal)
         return Solved(
             turn,
             matrix,
@@ -217,32 +233,33 @@ class CycleCurve:
         )
 
     def correct(
-        self, turn: Turn, normal: Floats, amplitude: float, sections: Floats | None = None
+        self, turn: Turn, normal: Floats, amplitude: float, tolerance: float = 1e-4
     ) -> tuple[Solved, Floats, float] | None:
         """The cycle in the plane through a guess, the curve's tangent there, and how far it lay."""
-        travelled, last = 0.0, 1.0
+        travelled, last = 0.0, 0.5
         with np.errstate(all="ignore"):
-            for _ in range(7):
-                if not (found := self.linearise(turn, amplitude, sections)):
+            for iteration in range(8):
+                if not (found := self.linearise(turn, amplitude)):
                     return None
-                found.matrix[-1], sections = (
-                    normal * turn.weights,
-                    found.velocities if sections is None else sections,
-                )
+                found.matrix[-1] = turn.weighted(normal)
                 try:
                     move, tangent = np.linalg.solve(
                         found.matrix, np.column_stack([-found.residual, np.eye(len(normal))[-1]])
                     ).T
                 except np.linalg.LinAlgError:
                     return None
-                length = math.sqrt(move**2 @ turn.weights)
-                if not length < last:
+                length = turn.length(move)
+                if not (length < last and np.abs(move).max() < 2):
                     return None
-                turn, travelled, last = turn.moved(move), travelled + length, 0.7 * length
-                if length < 1e-4 * min(amplitude, 1) + 10 * _RTOL:
+                turn, travelled, last = (
+                    turn.moved(move),
+                    travelled + length,
+                    length * (2 if iteration < 2 else 0.7),
+                )
+                if length < tolerance * min(amplitude, 1) + 2 * _RTOL:
                     return (
                         attrs.evolve(found, turn=turn),
-                        tangent / math.sqrt(tangent**2 @ turn.weights),
+                        tangent / turn.length(tangent),
                         travelled,
                     )
         return None
@@ -261,7 +278,7 @@ class CycleCurve:
             list(zip(moves, logs, strict=True)),
         )
         if not self.circuit.events and turn.start is None:  # else a node could pass an event
-            growth = [np.linalg.norm(each, 2) if each.size else 0 for each in found.across()[1]]
+            growth = [np.linalg.norm(each, 2) if each.size else 0 for each in found.across[1]]
             halfway, k = None, count - 1
             while k >= 0:
                 share = lengths[k] / turn.period * _FEWEST_LEGS
@@ -320,7 +337,7 @@ class CycleCurve:
 
     def leaving_doubling(self, found: Solved) -> tuple[Turn, Floats]:
         """The cycle taken twice, and the way in which its two turns part."""
-        turn, (frames, maps) = found.turn, found.across()
+        turn, (frames, maps) = found.turn, found.across
         values, vectors = np.linalg.eig(found.monodromy())
         mode, moves = vectors[:, np.abs(values + 1).argmin()].real, []
         for frame, leg in zip(frames, maps, strict=True):

@@ -302,7 +302,8 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
         cycle->quiet_steps = 0;
         return 0;
     }
-    if (++cycle->quiet_steps < QUIET_STEPS || time < (cycle->drift < MOST_DRIFT ? QUIET_SPAN : 2) * cycle->anchor_time) return 0;
+    const int is_late = cycle->drift >= MOST_DRIFT;
+    if (++cycle->quiet_steps < (is_late ? 2 : QUIET_STEPS) || time < (is_late ? 2 : QUIET_SPAN) * cycle->anchor_time) return 0;
     cycle->rtol = cycle->request.rtol;
     /* Steps must have grown long: many short ones prove nothing. */
     if (isinf(step->barrier) ? cycle->anchor_time == cycle->origin && time < 1e6 : step->clock_stops < cycle->anchor_clock_stops + 16)
@@ -317,7 +318,8 @@ static int judge(Cycle *cycle, const Step *step)
     const double reach = step->reach;
     double time = step->time + reach * step->length;
     if (is_at_rest(cycle, step, time)) return STEADY;
-    if (time > END_OF_TIME || cycle->drift > 1) return UNSETTLED;
+    const double last_mark = cycle->count ? cycle->marks[(cycle->count - 1) % RING].time : cycle->origin;
+    if (time > END_OF_TIME || (cycle->drift > 1 && time > 1e3 * last_mark)) return UNSETTLED;
     if (step->attempts - cycle->last_mark_step > cycle->patience) {
         cycle->patience += cycle->patience / (cycle->relevant.rows + 1) + 1;
         follow(cycle, step, (cycle->reference + 1) % cycle->relevant.rows);
