@@ -114,11 +114,13 @@ class Tracer:
         while self._births and len(self.branches) < _MOST_BRANCHES:
             birth = self._births.pop(0)
             way = birth.way / birth.turn.length(birth.way)
-            for step in (_FIRST_STEP, _FIRST_STEP / 10):
+            for step in (_FIRST_STEP, _FIRST_STEP / 5, _FIRST_STEP / 25):
                 with suppress(_LostError):
                     first = self._corrected(
                         birth.turn.moved(step * way), way, 1 if birth.doublings else step
                     )
+                    if np.abs(first.found.multipliers - 1).min() > 0.5:  # it may be past a doubling
+                        continue
                     marks = self._onwards(first, birth.doublings, step)
                     self.branches.append([birth.mark, *marks])
                     break
@@ -143,9 +145,9 @@ class Tracer:
         if not doublings:
             return found.amplitude if found.turn.start is None else math.inf
         turn = found.turn
-        first = attrs.evolve(turn, nodes=turn.nodes[:1])
-        half = self.curve.advanced(first, np.array([turn.period / 2]))
-        return float(np.abs((half[0] - turn.nodes[0]) / turn.units).max())
+        first = attrs.evolve(turn, nodes=np.repeat(turn.nodes[:1], 16, axis=0))
+        early, late = np.split(self.curve.advanced(first, np.arange(16) / 16 * turn.period), 2)
+        return float(np.abs((late - early) / turn.units).max())
 
     def _onwards(
         self, here: _Point, doublings: int, step: float, home: Mark | None = None
@@ -190,7 +192,7 @@ class Tracer:
 
     def _recut(self, here: _Point) -> _Point:
         turn, tangent = self.curve.recut(here.found, here.tangent)
-        if len(turn.nodes) != len(here.found.turn.nodes):
+        if not np.array_equal(turn.lengths, here.found.turn.lengths):
             return self._corrected(turn, tangent, here.found.amplitude)
         return _Point(here.found, tangent / turn.length(tangent), 0, turn)
 
@@ -201,7 +203,7 @@ class Tracer:
                 ahead = self._beyond(here, step)
                 # Two period doublings close together would hide each other from a test of signs.
                 lowest = [each.found.multipliers.real.min(initial=0) for each in (here, ahead)]
-                stride = np.ptp(np.clip(lowest, -1.5, -0.5)) * (step > _FIRST_STEP)
+                stride = np.ptp(np.clip(lowest, -1.5, -0.5)) * (step > _FIRST_STEP / 10)
                 strain = max(ahead.missed / (0.5 * step), stride / 0.4)
                 if strain < 1 and ahead.found.turn.weighted(ahead.tangent) @ here.tangent > 0.8:
                     return ahead, step, min(step * (1.6 if strain < 0.5 else 1), _LONGEST_STEP)
