@@ -1,6 +1,5 @@
 """Steady states and cycles along one parameter."""
 
-import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -12,27 +11,34 @@ from numpy.typing import NDArray
 from ..base.arrays import Floats
 from ..base.display import Sheet
 from ..base.errors import CircuitLabError, require_bounds, require_count, unknown
-from ..circuit import Circuit, freed, require_circuit, with_settings
+from ..circuit import Circuit, freed, require_circuit
 from ..compiler.deterministic import active_species
-from ..dynamics.continuation import Curve, Point
+from ..dynamics.branches import Path, distinct_specials, trace_branches
+from ..dynamics.continuation import SPAN, Curve
 from ..dynamics.envelope import Envelope, trace_envelope
-from ..dynamics.equilibria import Balance, frozen_note, is_stable
+from ..dynamics.equilibria import frozen_note
+from ..dynamics.special_points import Special
 from ..plugins.analysis import Analyzer, Metric, Report
 from ..scans.designs import check_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SEED_POSITIONS = 9
-
 
 @attrs.frozen(eq=False)
 class Branch:
-    """A connected curve of steady states: arrays along it."""
+    """A connected curve of steady states: arrays along it.
+
+    `stability` is as that of a steady state, and "marginal" at the special points.
+    """
 
     parameter: Floats
     values: Mapping[str, Floats]
-    stable: NDArray[np.bool_]
+    stability: NDArray[np.str_]
+
+    @property
+    def stable(self) -> NDArray[np.bool_]:
+        return np.asarray(self.stability == "stable")
 
 
 @attrs.frozen(eq=False)
@@ -57,6 +63,7 @@ class BifurcationsReport(Report):
     coexistence: Sequence[tuple[float, float]]
     _specials: Sequence[_Special]
     _circuit: Circuit
+    _doubts: Sequence[str]
 
     def _values(self, kind: str) -> list[float]:
         return [special.value for special in self._specials if special.kind == kind]
@@ -93,7 +100,7 @@ class BifurcationsReport(Report):
         if name not in known:
             raise unknown("species", name, known)
         return draw_diagram(
-            [(branch.parameter, branch.values[name], branch.stable) for branch in self.branches],
+            [(branch.parameter, branch.values[name], branch.stability) for branch in self.branches],
             (self.envelope.parameter, self.envelope.trough[name], self.envelope.peak[name]),
             [(special.kind, special.value, special.state[name]) for special in self._specials],
             self.coexistence,
@@ -115,6 +122,7 @@ class BifurcationsReport(Report):
                 for a, b in self.coexistence
             ),
             "" if rows else "No bifurcation was found.",
+            *self._doubts,
             frozen_note(self._circuit),
         ]
         title = f"{self._circuit.name}: {len(self.branches)} branch(es) along {self.parameter}"
@@ -149,78 +157,40 @@ class Bifurcations(Analyzer):
         self.check(circuit)
         circuit = freed(circuit, [self.parameter])
         curve = Curve(circuit, self.parameter, float(self.low), float(self.high))
-        traced = self._trace(curve)
-        specials, branches = [], []
-        for points in traced:
-            found = [list(curve.bifurcations(a, b)) for a, b in pairwise(points)]
-            specials += [_special(curve, *each) for group in found for each in group]
-            points = [
-                p
-                for a, group in zip(points, [*found, []], strict=True)
-                for p in (a, *(q for _, q in group))
-            ]
-            states = np.array([curve.state(point.at) for point in points])
-            branches.append(
-                Branch(
-                    np.array([curve.value(point.at[-1]) for point in points]),
-                    dict(zip(curve.balance.names, states.T, strict=True)),
-                    np.array([is_stable(point.eigenvalues) for point in points]),
-                )
-            )
-        specials = _without_repeats(specials)
+        paths, isolated = trace_branches(curve)
+        branches = [_branch(curve, path) for path in paths]
+        specials = [_special(curve, each) for each in distinct_specials(paths)]
         marks = [special.value for special in specials]
-        values = np.array([curve.value(position) for position in curve.positions(int(self.points))])
+        values = curve.values(np.linspace(0, SPAN, int(self.points)))
         envelope = trace_envelope(curve.balance, self.parameter, values, marks)
         both = _coexistence(branches, envelope, marks)
-        return BifurcationsReport(self.parameter, branches, envelope, both, specials, circuit)
-
-    def _trace(self, curve: Curve) -> list[list[Point]]:
-        seeds = [
-            (state, position)
-            for position in curve.positions(_SEED_POSITIONS)
-            for state in Balance(
-                with_settings(curve.circuit, {self.parameter: curve.value(position)})
-            ).solve(96)[0]
+        lost = sorted(curve.value(point.at[-1]) for path in paths for point in path.lost)
+        doubts = [
+            "Some steady states form a continuum, which cannot be followed." * (not isolated),
+            *(
+                f"A branch could not be followed past {value}, where a rate may have a corner "
+                "or a jump. A bifurcation there is not listed."
+                for value in dict.fromkeys(f"{value:.5g}" for value in lost)
+            ),
         ]
-        if seeds:
-            size = np.abs([state for state, _ in seeds]).max(axis=0)
-            size = np.where(size > 0, size, size.max() or 1)
-            curve.knee = size * np.where(curve.balance.signed, 0.1, 1e-5)
-        branches: list[list[Point]] = []
-        for state, position in seeds:
-            seed = curve.at_position(curve.coordinates(state, position), position)
-            if seed and not any(curve.passes_through(branch, seed) for branch in branches):
-                branches.append(curve.follow(seed))
-        return branches
+        return BifurcationsReport(
+            self.parameter, branches, envelope, both, specials, circuit, doubts
+        )
 
 
-def _special(curve: Curve, kind: str, point: Point) -> _Special:
-    turning = point.eigenvalues[point.eigenvalues.imag > 0]
-    period = (
-        2 * math.pi / turning[np.abs(turning.real).argmin()].imag
-        if kind == "hopf" and len(turning)
-        else math.nan
+def _branch(curve: Curve, path: Path) -> Branch:
+    at = np.array([point.at for point in path.points])
+    return Branch(
+        curve.values(at[:, -1]),
+        dict(zip(curve.balance.names, curve.state(at).T, strict=True)),
+        np.array([p.spectrum.stability if p.orientation else "marginal" for p in path.points]),
     )
-    state = dict(zip(curve.balance.names, curve.state(point.at).tolist(), strict=True))
-    return _Special(kind, curve.value(point.at[-1]), state, float(period))
 
 
-def _without_repeats(specials: list[_Special]) -> list[_Special]:
-    """A fold also changes stability, and the turn of a pitchfork lies on another branch."""
-    kept: list[_Special] = []
-    for special in sorted(specials, key=lambda each: each.kind != "fold"):
-        size = max(map(abs, special.state.values()))
-        twins = [
-            other
-            for other in kept
-            if math.isclose(other.value, special.value, rel_tol=1e-6, abs_tol=1e-12)
-            and all(
-                abs(other.state[name] - value) <= 1e-3 * size + 1e-9
-                for name, value in special.state.items()
-            )
-        ]
-        kept += [] if twins else [special]
-    return sorted(kept, key=lambda each: each.value)
+def _special(curve: Curve, special: Special) -> _Special:
+    at = special.point.at
+    state = dict(zip(curve.balance.names, curve.state(at).tolist(), strict=True))
+    return _Special(special.kind, curve.value(at[-1]), state, special.period)
 
 
 def _coexistence(

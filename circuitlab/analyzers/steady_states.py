@@ -11,20 +11,33 @@ from ..base.arrays import Column
 from ..base.display import Sheet, with_unit
 from ..base.errors import require_count
 from ..circuit import Circuit, require_circuit
-from ..dynamics.equilibria import Balance, frozen_note, is_stable
+from ..dynamics.equilibria import Balance, frozen_note
 from ..plugins.analysis import Analyzer, Metric, Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_UNDECIDED = {
+    "marginal": "Marginal: the leading eigenvalue has real part 0, and so decides nothing.",
+    "unknown": "Unknown: a rate has no finite slope at that state. Simulate from near it.",
+}
+
 
 @attrs.frozen(eq=False)
 class SteadyState:
-    """`eigenvalues` come largest real part first, without the zeros of conserved totals."""
+    """`eigenvalues` come largest real part first, without the zeros of conserved totals.
+
+    `stability` is "stable", "unstable", "marginal" if the leading real part is zero, or
+    "unknown" if a rate has no slope there and so some eigenvalues are NaN.
+    """
 
     values: Mapping[str, float]
     eigenvalues: Column
-    stable: bool
+    stability: str
+
+    @property
+    def stable(self) -> bool:
+        return self.stability == "stable"
 
 
 @attrs.frozen(eq=False)
@@ -60,8 +73,7 @@ class SteadyStatesReport(Report):
         from ..plots.stability import draw_spectra
 
         spectra = {
-            f"state {i} ({'stable' if s.stable else 'unstable'})": s.eigenvalues
-            for i, s in enumerate(self.states, 1)
+            f"state {i} ({s.stability})": s.eigenvalues for i, s in enumerate(self.states, 1)
         }
         unit = self._circuit.time_unit and f"1/{self._circuit.time_unit}"
         return draw_spectra(
@@ -71,6 +83,8 @@ class SteadyStatesReport(Report):
     def sheets(self) -> list[Sheet]:
         def leading(state: SteadyState) -> str:
             value = next(iter(state.eigenvalues), None)
+            if value is not None and np.isnan(value):
+                return "unknown"
             return (
                 ""
                 if value is None
@@ -78,7 +92,7 @@ class SteadyStatesReport(Report):
             )
 
         rows: list[tuple[object, ...]] = [
-            ("", *("stable" if state.stable else "unstable" for state in self.states)),
+            ("", *(state.stability for state in self.states)),
             ("leading eigenvalue", *map(leading, self.states)),
             *(
                 (name, *(s.values[name] for s in self.states))
@@ -113,8 +127,7 @@ class SteadyStates(Analyzer):
                 | dict.fromkeys(balance.sinks, math.nan)
                 | dict(zip(balance.names, state.tolist(), strict=True))
             )
-            eigenvalues = balance.eigenvalues(state)
-            states.append(SteadyState(values, eigenvalues, is_stable(eigenvalues)))
+            states.append(SteadyState(values, balance.eigenvalues(state), balance.stability(state)))
         order = [name for name in (*circuit.phases, *balance.names) if name in balance.names]
         states.sort(key=lambda state: [state.values[name] for name in order])
         notes = [
@@ -122,5 +135,6 @@ class SteadyStates(Analyzer):
             "" if isolated else "The steady states form a continuum, of which one is shown.",
             f"Left out, as nothing depends on them: {', '.join(balance.sinks)}."
             * bool(balance.sinks),
+            *(_UNDECIDED.get(kind, "") for kind in sorted({state.stability for state in states})),
         ]
         return SteadyStatesReport(states, [note for note in notes if note], circuit)

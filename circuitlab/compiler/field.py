@@ -48,8 +48,10 @@ class VectorField:
         terms = self._equations.rates
         return self._sum(np.abs(self._terms(terms, rows)), terms[:, 0], self.size)
 
-    def jacobians(self, rows: Floats) -> Floats:
-        values = -self._terms(self._equations.jacobian, rows)
+    def jacobians(self, rows: Floats, *, gross: bool = False) -> Floats:
+        """With `gross`, the sizes of the terms of each entry are added up, as in `turnover`."""
+        values = self._terms(self._equations.jacobian, rows)
+        values = np.abs(values) if gross else -values
         cells = self._sum(values, self._cells, self.size * (self.size + 1))
         return cells.reshape(len(rows), self.size, self.size + 1)[:, :, :-1]
 

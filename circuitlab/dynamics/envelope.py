@@ -81,10 +81,11 @@ def trace_envelope(
 def _within_totals(balance: Balance, states: Floats, starts: Floats) -> Floats:
     """The parameter may set a conserved total or a constant, which the state must follow."""
     result = starts[:, 1 : 1 + states.shape[1]].copy()
-    for row, state in zip(result, states[:, balance.free], strict=True):
-        shares = balance.weights * np.abs(state)
-        excess = balance.weights @ (row[balance.free] - state)
-        row[balance.free] = (
-            state + shares.T @ np.linalg.lstsq(balance.weights @ shares.T, excess)[0]
-        )
+    totals = balance.weights_at(starts)
+    for row, state, weights in zip(result, states[:, balance.free], totals, strict=True):
+        # Each total in units of itself, or least squares would pass over the small ones.
+        sizes = np.abs(weights) @ np.abs(state)
+        weights = weights / np.where(sizes > 0, sizes, 1)[:, None]
+        shares, excess = weights * np.abs(state), weights @ (row[balance.free] - state)
+        row[balance.free] = state + shares.T @ np.linalg.lstsq(weights @ shares.T, excess)[0]
     return result

@@ -1,5 +1,6 @@
 """Solving for steady states within the conserved totals, many starts at once."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,69 +11,130 @@ from ..circuit import Circuit
 from ..compiler.deterministic import active_species, equations_of
 from ..compiler.field import field_of
 from ..compiler.layout import layout_of
-from ..kernels.jobs import Accuracy, Jobs
-from ..simulation.driver import run_ode
+from ..compiler.readout import values_at
+from ..compiler.totals import amount_weights
+from ..model.elements import size_of
+from ..model.structure import net_changes
+from .linearisation import ROUNDING, Spectrum, jacobians_at, spectrum_of
+from .magnitudes import explore
 
 
 class Balance:
     """The equations that a steady state solves, in the species that are `free` to move.
 
-    Constants are left out, and so are sinks that nothing reads and no total includes. One rate
-    equation gives way to each conserved total. Inputs and events stay as they are at time 0.
+    Constants are left out, and so are sinks that nothing reads and no total includes. Without
+    `shared_ends`, so are sinks that share a total, as only the path decides how they split it.
+    One rate equation gives way to each conserved total. Inputs and events stay as they are at
+    time 0. A `start` is one row in the circuit's layout, or one for each state.
     """
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Circuit, *, shared_ends: bool = True) -> None:
         self.circuit, self.field = circuit, field_of(circuit)
         self.row = layout_of(circuit).checked_start(circuit)
-        totals = circuit.conserved_totals()
-        moving = {*active_species(circuit), *(name for total in totals for name in total.weights)}
-        self.names = [name for name in circuit.species_names if name in moving]
-        self.free = np.array([circuit.species_names.index(name) for name in self.names], dtype=int)
-        self.sinks = [s.name for s in circuit.species if s.name not in moving and not s.constant]
-        self.signed = np.array([circuit.species[i].rate is not None for i in self.free], dtype=bool)
-        weights = [[total.weights.get(name, 0) for name in self.names] for total in totals]
-        self.weights = np.array(weights, dtype=float).reshape(len(totals), len(self.free))
-        self.replaced = _independent_columns(self.weights)
+        active = np.isin(circuit.species_names, active_species(circuit))
+        amounts = _as_matrix(amount_weights(circuit), len(active))
+        changed = np.isin(range(len(active)), [i for each in net_changes(circuit) for i in each])
+        ends = np.flatnonzero(~active & changed & amounts.any(axis=0))
+        if not shared_ends and len(ends) and np.linalg.matrix_rank(amounts[:, ends]) < len(ends):
+            amounts = _as_matrix(amount_weights(circuit, frozenset(ends.tolist())), len(active))
+        self.free = np.flatnonzero(active | amounts.any(axis=0))
+        moving = [circuit.species[i] for i in self.free]
+        self.names = [species.name for species in moving]
+        left_out = np.setdiff1d(np.arange(len(active)), self.free)
+        self.sinks = [circuit.species[i].name for i in left_out if not circuit.species[i].constant]
+        self.signed = np.array([species.rate is not None for species in moving], dtype=bool)
+        self._amounts, self._read = amounts[:, self.free], active[self.free]
+        self._volumes = [size_of(species) or 1.0 for species in moving]
+        self.weights = self.weights_at(self.row)[0]
+        # A total stands in best for a sink, or else for the species that holds most of it.
+        held = np.abs(self.weights * self.row[0, 1 + self.free])
+        shares = (held / (held.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0, initial=0)
+        self.replaced = _independent_columns(self._amounts * np.where(self._read, 1 + shares, 1e6))
         self.kept = np.setdiff1d(np.arange(len(self.free)), self.replaced)
 
+    def weights_at(self, start: Floats) -> Floats:
+        """The weights of the totals for each row: they hold the sizes of the compartments."""
+        return self._amounts * values_at(self.circuit, self._volumes, start)[:, None, :]
+
     def rows(self, states: Floats, start: Floats | None = None) -> Floats:
-        rows = np.repeat(self.row if start is None else start, len(states), axis=0)
+        rows = np.empty((len(states), self.row.shape[1]))
+        rows[:] = self.row if start is None else start
         rows[:, 1 + self.free] = states
         return rows
 
     def residuals(self, states: Floats, start: Floats | None = None) -> tuple[Floats, Floats]:
         """What should be zero, and the size of the terms that cancel in it."""
-        rows, initial = (
-            self.rows(states, start),
-            (self.row if start is None else start)[0, 1 + self.free],
-        )
-        values, sizes = (
-            self.field.rates(rows)[:, self.free],
-            self.field.turnover(rows)[:, self.free],
-        )
-        values[:, self.replaced] = (states - initial) @ self.weights.T
-        sizes[:, self.replaced] = (np.abs(states) + np.abs(initial)) @ np.abs(self.weights.T)
+        start = self.row if start is None else start
+        rows, initial = self.rows(states, start), start[:, 1 + self.free]
+        values = self.field.rates(rows)[:, self.free]
+        sizes = self.field.turnover(rows)[:, self.free]
+        if len(self.replaced):
+            weights, gross = self.weights_at(start), np.abs(states) + np.abs(initial)
+            values[:, self.replaced] = (weights @ (states - initial)[..., None])[..., 0]
+            sizes[:, self.replaced] = (np.abs(weights) @ gross[..., None])[..., 0]
         return values, sizes
 
-    def jacobians(self, states: Floats, start: Floats | None = None) -> Floats:
-        matrices = self.field.jacobians(self.rows(states, start))[:, self.free][:, :, self.free]
-        matrices[:, self.replaced] = self.weights
-        return np.nan_to_num(matrices, posinf=0, neginf=0)
+    def jacobians(self, states: Floats, start: Floats | None = None, infinity: float = 0) -> Floats:
+        """Of the residuals, for Newton's method: an infinite slope counts as `infinity`."""
+        matrices = jacobians_at(self.circuit, self.rows(states, start))
+        matrices = matrices[:, self.free][:, :, self.free]
+        if len(self.replaced):
+            matrices[:, self.replaced] = self.weights if start is None else self.weights_at(start)
+        return np.nan_to_num(matrices, posinf=infinity, neginf=-infinity)
+
+    def spectrum(self, state: Floats, start: Floats | None = None) -> Spectrum:
+        """Without the zeros that conserved totals and sinks bring."""
+        row, kept = self.rows(state[None], start), self.kept[self._read[self.kept]]
+        net, gross = jacobians_at(self.circuit, row)[0], self.field.jacobians(row, gross=True)[0]
+        own, through = (np.ix_(self.free[kept], self.free[part]) for part in (kept, self.replaced))
+        if not len(self.replaced):
+            return spectrum_of(net[own], gross[own])
+        follows = np.linalg.solve(self._amounts[:, self.replaced], self._amounts[:, kept])
+        follows[np.abs(follows) < 1e-12] = 0  # ratios of small whole numbers
+        volumes = values_at(self.circuit, self._volumes, row)[0]
+        follows *= volumes[kept] / volumes[self.replaced, None]
+        with np.errstate(invalid="ignore"):
+            return spectrum_of(
+                net[own] - _product(net[through], follows),
+                gross[own] + _product(gross[through], np.abs(follows)),
+            )
 
     def eigenvalues(self, state: Floats, start: Floats | None = None) -> Column:
-        """Without the zeros that conserved totals bring; the largest real part first."""
-        rates = self.jacobians(state[None], start)[0][self.kept]
-        follows = np.linalg.solve(self.weights[:, self.replaced], self.weights[:, self.kept])
-        values = np.linalg.eigvals(rates[:, self.kept] - rates[:, self.replaced] @ follows).astype(
-            complex
-        )
-        return values[np.lexsort((-values.imag, -values.real))]
+        return self.spectrum(state, start).values
+
+    def stability(self, state: Floats) -> str:
+        """That of `Spectrum`, if it holds wherever rounding may have put the state."""
+        doubt = self._doubt(state)
+        verdicts = [self.spectrum(state + shift).stability for shift in (0, doubt, -doubt)]
+        return verdicts[0] if len(set(verdicts)) == 1 or verdicts[0] == "unknown" else "marginal"
+
+    def _doubt(self, state: Floats) -> Floats:
+        """The largest shift of a state that rounding hides. It matters at a multiple root."""
+        if not state.any():
+            return state
+        matrix, scale = self.jacobians(state[None]), np.abs(state)
+        noise = ROUNDING * (self.residuals(state[None])[1][0] + np.abs(matrix[0]) @ scale)
+        scaled, heights = _equilibrated(matrix, scale[None])
+        present = np.flatnonzero(state)
+        left, values, right = np.linalg.svd(scaled[0][:, present], full_matrices=False)
+        reach = np.abs(left[:, -1]) @ (noise / heights[0]) / max(values[-1], 1e-300)
+        doubt = np.zeros_like(state)
+        doubt[present] = min(reach, 1e-4) * right[-1] * scale[present]
+        return doubt
+
+    @cached_property
+    def _explored(self) -> tuple[Floats, Floats]:
+        return explore(self.circuit, self.row, self.free)
+
+    @property
+    def size(self) -> Floats:
+        """How large each free species gets."""
+        return self._explored[1]
 
     def solve(self, starts: int) -> tuple[Floats, bool]:
         """The distinct steady states that Newton's method finds, and whether they are isolated."""
-        visited = self._visited()
-        size = np.abs(visited).max(axis=0)
-        size = np.where(size > 0, size, size.max(initial=0) or 1)
+        visited, size = self._explored
+        visited = np.where(self.signed, visited, np.maximum(visited, 0))
         count = min(starts, max(8, 2**22 // (1 + len(self.free) ** 2)))
         spread = unit_samples("random", count, 2 * len(self.free), 0).reshape(
             count, 2, len(self.free)
@@ -100,27 +162,13 @@ class Balance:
             return found[~flat | (np.cumsum(flat) == 1)], False
         return found, True
 
-    def _visited(self) -> Floats:
-        """States along the run from the initial one, which show the scale of each species."""
-        equations = equations_of(self.circuit)
-        jobs = Jobs(equations.network, self.row, np.geomspace(1e-3, 1e9, 25), max_steps=3000)
-        jobs.values[:] = np.nan
-        run_ode(equations, jobs, Accuracy(1e-5))
-        states = np.vstack(
-            [self.row[:, 1 + self.free], jobs.values[0, self.free].T, jobs.last[:, 1 + self.free]]
-        )
-        states = states[(np.abs(states) < 1e30).all(axis=1)]
-        return np.where(self.signed, states, np.maximum(states, 0))
-
     def newton(self, states: Floats, size: Floats) -> Floats:
         """The starts that converge. No step takes a concentration below a hundredth of itself."""
         floor, solved = 1e-14 * size, [np.empty((0, len(size)))]
         with np.errstate(all="ignore"):
             for _ in range(120):
                 values, sizes = self.residuals(states)
-                alive = np.isfinite(values).all(axis=1) & (
-                    np.abs(states) < 1e12 * size.max(initial=0) + 1e30
-                ).all(axis=1)
+                alive = np.isfinite(values).all(axis=1) & (np.abs(states) < 1e30 * size).all(axis=1)
                 states, values, sizes = states[alive], values[alive], sizes[alive]
                 if not states.size:
                     break
@@ -144,13 +192,27 @@ class Balance:
         balanced = (np.abs(values) <= 1e-8 * sizes).all(axis=1, keepdims=True)
         return np.where(balanced, zeroed, found)
 
-    @staticmethod
-    def _distinct(states: Floats, size: Floats) -> Floats:
-        kept = states[:0]
+    def _distinct(self, states: Floats, size: Floats) -> Floats:
+        kept, reach = states[:0], states[:0]
         for state in states:
-            if not (np.abs(kept - state) <= 1e-6 * np.abs(state) + 1e-12 * size).all(axis=1).any():
-                kept = np.vstack([kept, state])
+            if not (np.abs(kept - state) <= reach).all(axis=1).any():
+                own = 1e-6 * np.abs(state) + 1e-12 * size + np.abs(self._doubt(state))
+                kept, reach = np.vstack([kept, state]), np.vstack([reach, own])
         return kept
+
+
+def _as_matrix(totals: list[dict[int, float]], species: int) -> Floats:
+    matrix = np.zeros((len(totals), species))
+    for row, total in zip(matrix, totals, strict=True):
+        row[list(total)] = list(total.values())
+    return matrix
+
+
+def _product(slopes: Floats, factors: Floats) -> Floats:
+    """A matrix product in which a factor of 0 cancels even a slope that is no number."""
+    if np.isfinite(slopes).all():
+        return slopes @ factors
+    return np.asarray(np.where(factors != 0, slopes[..., None] * factors, 0).sum(axis=1))
 
 
 def _independent_columns(weights: Floats) -> Column:
@@ -177,16 +239,6 @@ def _solve(matrices: Floats, targets: Floats, scales: Floats) -> Floats:
     steps[~singular] = np.linalg.solve(scaled[~singular], right[~singular])
     steps[singular] = np.linalg.pinv(scaled[singular]) @ right[singular]
     return np.asarray(steps[..., 0] * scales)
-
-
-def is_stable(eigenvalues: Column) -> bool:
-    """A real part that is zero to rounding, as that of a centre, is not negative."""
-    return bool(
-        (
-            eigenvalues.real
-            < -1e-10 * np.abs(eigenvalues.imag) - 1e-15 * np.abs(eigenvalues).max(initial=0)
-        ).all()
-    )
 
 
 def frozen_note(circuit: Circuit) -> str:

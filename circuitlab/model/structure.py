@@ -1,5 +1,6 @@
 """Stoichiometry and the totals that it conserves."""
 
+from collections.abc import Container
 from fractions import Fraction
 
 import numpy as np
@@ -32,16 +33,16 @@ def _plus(vector: Vector, factor: Fraction, other: Vector) -> Vector:
     return {key: value for key, value in total.items() if value}
 
 
-def null_space(circuit: Model) -> list[Vector]:
+def null_space(circuit: Model, without: Container[int] = ()) -> list[Vector]:
     """Exact elimination: each reaction removes one candidate total."""
     free = (i for i, s in enumerate(circuit.species) if not s.constant and s.rate is None)
-    basis = {i: {i: Fraction(1)} for i in free}
+    basis = {i: {i: Fraction(1)} for i in free if i not in without}
     holders = {i: {i} for i in basis}
     for changes in sorted(net_changes(circuit), key=len):
         effects: dict[int, Fraction] = {}
         for species, change in changes.items():
             exact = Fraction(change).limit_denominator(10**9)
-            for key in holders[species]:
+            for key in holders.get(species, ()):
                 effects[key] = effects.get(key, 0) + basis[key][species] * exact
         touched = [key for key, effect in effects.items() if effect]
         if not touched:

@@ -11,11 +11,13 @@ from ..base.arrays import Column, Floats
 from .scans import scale_of
 from .style import GREY, INK, axes, finish
 
+_LINES = {"stable": "-", "unstable": "--"}
 _MARKS = {"hopf": ("o", "Hopf point"), "fold": ("s", "fold"), "branch": ("D", "branch point")}
 
 
 def draw_spectra(spectra: Mapping[str, Column], labels: tuple[str, str], ax: Axes | None) -> Axes:
     ax = axes(ax)
+    spectra = {name: values[np.isfinite(values)] for name, values in spectra.items()}
     sizes = np.abs(np.concatenate([np.empty(0), *spectra.values()]).real)
     if (
         sizes := sizes[sizes > 1e-12 * sizes.max(initial=0)]
@@ -47,16 +49,16 @@ def draw_diagram(
     labels: tuple[str, str],
     ax: Axes | None,
 ) -> Axes:
-    """Each branch is (parameter, value, stable), and the envelope (parameter, trough, peak)."""
+    """Each branch is (parameter, value, stability), and the envelope (parameter, trough, peak)."""
     ax = axes(ax, (6.4, 4.4))
     key: dict[str, object] = {}
-    for x, y, stable in branches:
-        for is_stable, run in groupby(range(len(x) - 1), (stable[:-1] | stable[1:]).__getitem__):
+    for x, y, stability in branches:
+        # A stretch that ends in a special point is as its other end.
+        kinds = np.where(stability[:-1] == "marginal", stability[1:], stability[:-1])
+        for name, run in groupby(range(len(x) - 1), kinds.tolist().__getitem__):
             span = list(run)
-            part, name = slice(span[0], span[-1] + 2), "stable" if is_stable else "unstable"
-            (key[name],) = ax.plot(
-                x[part], y[part], "-" if is_stable else "--", color=color, label=name
-            )
+            part, style = slice(span[0], span[-1] + 2), _LINES.get(name, ":")
+            (key[name],) = ax.plot(x[part], y[part], style, color=color, label=name)
     if np.isfinite(envelope[2]).any():
         key["cycle"] = ax.fill_between(
             *envelope, color=color, alpha=0.2, linewidth=0, label="stable cycle"
