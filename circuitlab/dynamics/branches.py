@@ -129,7 +129,7 @@ def _onwards(curve: Curve, first: Point) -> Path:
             if step < 0.02:
                 return path
             found = None
-        specials = found and _specials(curve, point, found, at_last=step < _FINEST_LOOK)
+        specials = _specials(curve, point, found, at_last=step < _FINEST_LOOK) if found else None
         if found is None or specials is None:
             step /= 2
             continue

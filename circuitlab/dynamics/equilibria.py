@@ -158,6 +158,9 @@ class Balance:
             if found.size
             else np.zeros(0, bool)
         )
+        # Far enough out, a net gain is lost in the rounding of the terms beside it.
+        real = ~(flat & (np.abs(found) > 1e9 * size).any(axis=1))
+        found, flat = found[real], flat[real]
         if flat.sum() > 3:
             return found[~flat | (np.cumsum(flat) == 1)], False
         return found, True
@@ -208,7 +211,7 @@ def _as_matrix(totals: list[dict[int, float]], species: int) -> Floats:
     return matrix
 
 
-def _product(slopes: Floats, factors: Floats) -> Floats:
+def _product(slopes: Floats, factors: Column) -> Floats:
     """A matrix product in which a factor of 0 cancels even a slope that is no number."""
     if np.isfinite(slopes).all():
         return slopes @ factors

@@ -30,7 +30,8 @@ def jacobians_at(circuit: Model, rows: Floats) -> Floats:
             near = np.repeat(rows[i : i + 1], len(_APPROACH), axis=0)
             near[:, zeros] = _APPROACH[:, None] * direction
             limits.append([_limit(each) for each in field.jacobians(near)[:, broken].T])
-        matrices[i][broken] = np.where(np.isclose(*limits, rtol=1e-6, atol=0), limits[0], np.nan)
+        agree = np.isclose(limits[0], limits[1], rtol=1e-6, atol=0)
+        matrices[i][broken] = np.where(agree, limits[0], np.nan)
     return matrices
 
 
