@@ -13,13 +13,13 @@ from .compiler.totals import ConservedTotal, conserved_totals
 from .model.composition import combined, edited, prefixes, renamed
 from .model.elements import Event, Reaction, Species
 from .model.equations import as_latex, as_markdown, as_notation, as_text
-from .model.inputs import Input, driven
+from .model.inputs import Input, baseline_of, driven, with_baseline
 from .model.labels import species_colors
 from .model.model import Model, Reactions, arguments_of, assemble, renumbered, started_at
 from .model.notation import Statements, as_reactions
 from .model.structure import stoichiometry
 from .model.validation import validate
-from .model.values import FrozenMapping, Value, as_names, as_value, named_values
+from .model.values import Driven, FrozenMapping, Value, as_names, as_value, named_values
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -95,13 +95,19 @@ class Circuit(Model):
     def with_parameters(
         self, values: Mapping[str, Value] | None = None, /, **more: Value
     ) -> "Circuit":
+        """New numbers or expressions. Of a parameter with inputs, they set the baseline."""
         changes = {**named_values(values, "parameter"), **named_values(more, "parameter")}
         for name in changes:
             if name in self.species_names:
                 raise CircuitLabError(f"{name!r} is a species. Set it with with_initial.")
             if name not in self.parameters:
                 raise unknown("parameter", name, self.parameters)
-        updated = FrozenMapping({**self.parameters, **changes})
+        updated = FrozenMapping(
+            {
+                **self.parameters,
+                **{k: with_baseline(self.parameters[k], v) for k, v in changes.items()},
+            }
+        )
         return self._with_values("parameters", updated, self.parameters, changes)
 
     def with_initial(
@@ -208,7 +214,9 @@ class Circuit(Model):
     def _with_values(
         self, field: str, updated: object, old: Mapping[str, Value], new: Mapping[str, Value]
     ) -> "Circuit":
-        if any(isinstance(new[name], str) or isinstance(old[name], str) for name in new):
+        if any(
+            isinstance(new[name], str) or isinstance(baseline_of(old[name]), str) for name in new
+        ):
             return self.evolve(**{field: updated})
         return renumbered(Circuit, self, **{field: updated})
 
@@ -256,8 +264,14 @@ def with_settings(circuit: Circuit, values: Mapping[str, Value]) -> Circuit:
     return changed.with_initial(initial) if initial else changed
 
 
+def setting_of(circuit: Circuit, name: str) -> float:
+    """The number that `with_settings` would replace: under inputs, the baseline at time 0."""
+    value = circuit.parameters.get(name)
+    return circuit.value(baseline_of(value) if isinstance(value, Driven) else name)
+
+
 def freed(circuit: Circuit, names: Iterable[str]) -> Circuit:
     """The circuit with plain numbers for these names, so that settings can vary them."""
     values = {**circuit.parameters, **circuit.initial}
-    loose = [name for name in names if not isinstance(values.get(name), float)]
+    loose = [name for name in names if not isinstance(baseline_of(values.get(name, "")), float)]
     return with_settings(circuit, dict.fromkeys(loose, 1.0)) if loose else circuit

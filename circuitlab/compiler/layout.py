@@ -8,6 +8,7 @@ from ..base.arrays import Floats
 from ..base.errors import CircuitLabError, quoted
 from ..model.elements import kinetics_of, size_of
 from ..model.expression import Node, parse, walk
+from ..model.inputs import baseline_name, baseline_of
 from ..model.model import Model
 from ..model.validation import expressions_of
 from ._program import evaluate
@@ -40,11 +41,12 @@ class Layout:
     def __init__(self, circuit: Model) -> None:
         targets = {name for event in circuit.events for name in event.assign}
         set_by_events = [name for name in circuit.parameters if name in targets]
-        fixed = [
-            name
-            for name, value in circuit.parameters.items()
-            if isinstance(value, float) and name not in targets
-        ]
+        numbers = {**circuit.parameters, **circuit.initial}
+        self.free = [n for n, value in numbers.items() if isinstance(baseline_of(value), float)]
+        self._driven = [name for name in self.free if isinstance(numbers[name], str)]
+        # Under an input, it is the baseline that is a plain number and that a setting changes.
+        self._slots = {n: baseline_name(n) if isinstance(numbers[n], str) else n for n in self.free}
+        fixed = [self._slots[n] for n in self.free if n in circuit.parameters and n not in targets]
         self.states = len(circuit.species)
         self.recorded = (*circuit.species_names, *set_by_events)
         self.positions = {name: i for i, name in enumerate((*self.recorded, *fixed), 1)}
@@ -59,8 +61,6 @@ class Layout:
             n: i for i, n in enumerate(calls, 1 + len(self.positions))
         }
         self.width = 1 + len(self.positions) + len(calls)
-        numbers = {**circuit.parameters, **circuit.initial}
-        self.free = [name for name, value in numbers.items() if isinstance(value, float)]
         lowering = self.lower_at_start(circuit)
         self._row = Evaluator(
             lowering.flow,
@@ -82,7 +82,7 @@ class Layout:
     def lower_at_start(self, circuit: Model) -> Lowering:
         """A graph whose inputs are the rows of `numbers`."""
         flow = Dataflow(0, 1 + len(self.free))
-        return Lowering(circuit, flow, {name: i for i, name in enumerate(self.free, 1)})
+        return Lowering(circuit, flow, {name: i for i, name in enumerate(self._slots.values(), 1)})
 
     def lower(self, circuit: Model, holds: Iterable[int] = ()) -> Lowering:
         """A graph whose inputs are the rows of `start`."""
@@ -92,6 +92,7 @@ class Layout:
     def numbers(self, circuit: Model, settings: Settings | None = None) -> Floats:
         """Time 0 and the circuit's plain numbers: a row for each set of `settings`."""
         values = {**circuit.parameters, **circuit.initial}
+        values |= {name: baseline_of(values[name]) for name in self._driven}
         count = max(map(len, settings.values())) if settings else 1
         rows = np.tile(np.array([0.0, *(values[name] for name in self.free)]), (count, 1))
         for name, column in (settings or {}).items():

@@ -15,7 +15,7 @@ from .expression import names_in, parse, substitute, symbol
 from .model import Model
 from .notation import as_reactions
 from .validation import kinds_of
-from .values import Value, as_value, named_values
+from .values import Driven, Value, as_value, named_values
 
 Arguments = dict[str, Any]
 
@@ -72,6 +72,8 @@ def _merged(kind: str, mappings: Iterable[Mapping[str, Value]]) -> dict[str, Val
                     f"The {kind} {name!r} is both {merged[name]} and {value}. "
                     "Give it one value, or two names."
                 )
+            if isinstance(value, Driven):
+                merged[name] = value
     return merged
 
 
@@ -152,6 +154,8 @@ def renamed(circuit: Model, names: Mapping[str, str]) -> Arguments:
     def rewrite(value: Any) -> Any:
         if not isinstance(value, str):
             return value
+        if isinstance(value, Driven):
+            return Driven(rewrite(value.value), rewrite(value.when), rewrite(value.under))
         return as_value(substitute(parse(value), lambda name: symbol(new(name))))
 
     def rekey(mapping: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import attrs
 
 from ..base.errors import CircuitLabError
-from .values import Value, as_value, value_text
+from .values import Driven, Value, as_value, value_text
 
 
 def _term(value: Value) -> str:
@@ -68,7 +68,30 @@ class PulseTrain:
 Input = Step | Pulse | PulseTrain
 
 
-def driven(baseline: Value, signal: Input) -> str:
+def driven(under: Value, signal: Input) -> Driven:
     if not isinstance(signal, Input):
         raise CircuitLabError(f"An input is a Step, Pulse or PulseTrain, not {signal!r}.")
-    return f"piecewise({_term(signal.value)}, {signal._condition()}, {_term(baseline)})"
+    return Driven(as_value(signal.value), as_value(signal._condition()), under)
+
+
+def inputs_of(value: Value) -> list[Driven]:
+    """The inputs on a parameter, in the order in which they were added."""
+    return [*inputs_of(value.under), value] if isinstance(value, Driven) else []
+
+
+def baseline_of(value: Value) -> Value:
+    """What a parameter is while none of its inputs is on."""
+    return baseline_of(value.under) if isinstance(value, Driven) else value
+
+
+def with_baseline(old: Value, new: Value) -> Value:
+    """`new` under the inputs of `old`, unless it brings its own."""
+    if not isinstance(new, Driven):
+        for each in inputs_of(old):
+            new = Driven(each.value, each.when, new)
+    return new
+
+
+def baseline_name(parameter: str) -> str:
+    """The baseline's own name inside the compiler, which no expression can spell."""
+    return f"{parameter} (baseline)"

@@ -5,7 +5,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from ..base.errors import CircuitLabError, located, quoted, unknown
 from .elements import changes_of, flux_of, kinetics_of
-from .expression import Node, as_node, names_in
+from .expression import Node, apply, as_node, names_in, symbol
+from .inputs import baseline_name, baseline_of, inputs_of
 from .model import Model
 from .values import Value
 
@@ -60,6 +61,13 @@ def definitions_of(circuit: Model) -> dict[str, Node]:
         **{name: as_node(value) for name, value in circuit.observables.items()},
         **{reaction.name: flux_of(reaction) for reaction in circuit.reactions if reaction.name},
     }
+    for name, value in circuit.parameters.items():
+        # A baseline that is a plain number gets a name, so that a scan can vary it like any other.
+        if (inputs := inputs_of(value)) and isinstance(baseline := baseline_of(value), float):
+            definitions[baseline_name(name)], node = as_node(baseline), symbol(baseline_name(name))
+            for each in inputs:
+                node = apply("piecewise", as_node(each.value), as_node(each.when), node)
+            definitions[name] = node
     sorter = TopologicalSorter({name: names_in(node) for name, node in definitions.items()})
     try:
         return {name: definitions[name] for name in sorter.static_order() if name != "time"}

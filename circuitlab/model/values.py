@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any, Never, TypeVar
 
 from ..base.errors import CircuitLabError, located, quoted
-from .expression import NUMBER, Node, as_node, check_name, walk
+from .expression import NUMBER, Node, apply, as_node, check_name, walk
 from .printing import format_number, to_text
 
 Value = float | str
@@ -44,8 +44,31 @@ class FrozenMapping(Mapping[str, V]):
         return repr(self._items)
 
 
+class Driven(str):
+    """The expression of a parameter with an input: `value` while `when` holds, or else `under`.
+
+    It is ordinary text to all that read it, but remembers its parts, so that a new value for
+    the parameter can leave the input in place.
+    """
+
+    value: Value
+    when: Value
+    under: Value
+
+    def __new__(cls, value: Value, when: Value, under: Value) -> "Driven":
+        text = to_text(apply("piecewise", *map(as_node, (value, when, under))))
+        self = super().__new__(cls, text)
+        self.value, self.when, self.under = value, when, under
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Driven, (self.value, self.when, self.under)
+
+
 def as_value(value: object) -> Value:
     """A float for a number or plain arithmetic such as '1/20'; otherwise canonical text."""
+    if isinstance(value, Driven):
+        return value
     if isinstance(value, str) and _IS_SIGNED_NUMBER(value):
         value = float(value)
     if isinstance(value, Real):

@@ -1,4 +1,4 @@
-"""What SBML has no place for travels in an annotation: phases, presets, and mass action.
+"""What SBML has no place for travels in an annotation: phases, presets, inputs, mass action.
 
 The model itself stays the authority, so that edits made in other tools take effect.
 """
@@ -13,8 +13,9 @@ from ...base.errors import CircuitLabError
 from ...circuit import Circuit
 from ...model.elements import Reaction, flux_of, kinetics_of
 from ...model.expression import apply, as_node, names_in, number
+from ...model.inputs import inputs_of
 from ...model.validation import expressions_of, kinds_of
-from ...model.values import Value, as_value
+from ...model.values import Driven, Value, as_value
 
 NAMESPACE = "urn:circuitlab"
 FORMAT = 1
@@ -24,6 +25,7 @@ def annotation_text(
     circuit: Circuit, ids: Mapping[str, str], reaction_ids: list[str], cell: str
 ) -> str:
     reactions = list(zip(reaction_ids, circuit.reactions, strict=True))
+    inputs = {ids[n]: len(inputs_of(v)) for n, v in circuit.parameters.items() if inputs_of(v)}
     return json.dumps(
         {
             "format": FORMAT,
@@ -32,6 +34,7 @@ def annotation_text(
             "unnamed": [identifier for identifier, r in reactions if not r.name],
             "mass_action": [identifier for identifier, r in reactions if r.law is None],
             "observables": [ids[name] for name in circuit.observables],
+            **({"inputs": inputs} if inputs else {}),
             "presets": {preset: dict(values) for preset, values in circuit.presets.items()},
             **{
                 key: getattr(circuit, key)
@@ -80,6 +83,15 @@ def _rate_constant(reaction: Reaction) -> Value | None:
     return as_value(apply("*", *(law.args[: -len(powers)] or [number(1)])))
 
 
+def _with_inputs(value: Value, count: int) -> Value:
+    """The outer `count` choices of a rule as inputs, as far as edits have left them in place."""
+    node = as_node(value)
+    if count < 1 or node.op != "piecewise" or len(node.args) != 3:
+        return value
+    level, when, under = map(as_value, node.args)
+    return Driven(level, when, _with_inputs(under, count - 1))
+
+
 def restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
     try:
         return _restore(circuit, annotation)
@@ -103,7 +115,11 @@ def _restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
             attrs.evolve(s, compartment=None) if s.compartment == cell else s
             for s in circuit.species
         ],
-        parameters={name: value for name, value in circuit.parameters.items() if name != cell},
+        parameters={
+            name: _with_inputs(value, annotation.get("inputs", {}).get(name, 0))
+            for name, value in circuit.parameters.items()
+            if name != cell
+        },
     )
     present = kinds_of(circuit)
     circuit = circuit.renamed(

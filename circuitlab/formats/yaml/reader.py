@@ -3,20 +3,20 @@
 import re
 from typing import Any
 
-from ...base.errors import CircuitLabError, quoted
+from ...base.errors import CircuitLabError, quoted, unknown
 from ...circuit import Circuit
 from ...model.elements import Event, Species
 from ...model.expression import check_name
 from ...model.model import assemble
 from ...model.notation import Statements
-from ...model.values import Value, as_names, as_value
+from ...model.values import Driven, Value, as_names, as_value
 from .tree import Item, read_tree
 
 FORMAT = 1
 EVENT_FLAGS = ("at_start", "persistent", "values_at_trigger")
 _KEYS = (
     *("format", "name", "notes", "time_unit", "reactions", "parameters", "initial", "constant"),
-    *("species", "observables", "events", "phases", "time_scale", "presets"),
+    *("species", "observables", "events", "phases", "time_scale", "presets", "inputs"),
 )
 
 
@@ -73,6 +73,12 @@ def _read(root: Item, name: str) -> Circuit:
         _values(parts["parameters"], "parameter"),
         _values(parts["initial"], "species"),
     )
+    for driven, inputs in parts["inputs"].mapping().items():
+        with inputs.here():
+            if (driven := check_name(driven, "parameter")) not in parameters:
+                raise unknown("parameter", driven, parameters, "Give its baseline there.")
+        for item in inputs.items():
+            parameters[driven] = _input(item, parameters[driven])
     constant = _names(parts["constant"])
     if "species" not in given:
         return Circuit(**assemble(read, parameters, initial, constant, settings))
@@ -100,10 +106,13 @@ def _value(item: Item) -> Value:
 
 
 def _values(section: Item, kind: str) -> dict[str, Value]:
+    values = {}
     for key, item in section.mapping().items():
         with item.here():
-            check_name(key, kind)
-    return {key: _value(item) for key, item in section.mapping().items()}
+            if (name := check_name(key, kind)) in values:
+                raise CircuitLabError(f"The {kind} {name!r} is given twice.")
+        values[name] = _value(item)
+    return values
 
 
 def _names(section: Item) -> list[str]:
@@ -117,6 +126,15 @@ def _species(name: str, item: Item) -> Species:
     fields: dict[str, Any] = {key: readers.get(key, Item.flag)(each) for key, each in given.items()}
     with item.here():
         return Species(name, **fields)
+
+
+def _input(item: Item, under: Value) -> Driven:
+    given = item.mapping(("when", "value")) if isinstance(item.value, dict) else {}
+    if len(given) < 2:
+        raise item.error("an input needs 'when' and 'value'.")
+    value, when = _value(given["value"]), _value(given["when"])
+    with item.here():
+        return Driven(value, when, under)
 
 
 def _event(item: Item) -> Event:

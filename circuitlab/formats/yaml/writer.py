@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from ...circuit import Circuit
 from ...model.elements import Species
+from ...model.inputs import baseline_of, inputs_of
 from ...model.model import species_in
 from ...model.values import Value, value_text
 from .reader import EVENT_FLAGS, FORMAT
@@ -58,12 +59,23 @@ def _species(species: Species) -> list[str]:
     )
 
 
+def _inputs(parameter: str, value: Value) -> list[str]:
+    lines = []
+    for each in inputs_of(value):
+        when, level = _pairs({"when": each.when, "value": each.value})
+        lines += [f"- {when}", f"  {level}"]
+    return _section(parameter, lines) if lines else []
+
+
 def circuit_to_yaml(circuit: Circuit) -> str:
     lines = [f"format: {FORMAT}", f"name: {_scalar(circuit.name)}"]
     lines += _notes(circuit.notes) if circuit.notes else []
     lines += [f"time_unit: {_scalar(circuit.time_unit)}"] if circuit.time_unit else []
     lines += ["reactions: |", *(f"  {reaction}" for reaction in circuit.reactions)]
-    lines += _section("parameters", _pairs(circuit.parameters)) if circuit.parameters else []
+    baselines = {name: baseline_of(value) for name, value in circuit.parameters.items()}
+    lines += _section("parameters", _pairs(baselines)) if baselines else []
+    inputs = [line for item in circuit.parameters.items() for line in _inputs(*item)]
+    lines += _section("inputs", inputs) if inputs else []
     implied = species_in(circuit.reactions)
     if implied == list(circuit.species_names) and all(
         s == Species(s.name, s.initial) for s in circuit.species
