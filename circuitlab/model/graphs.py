@@ -68,9 +68,9 @@ def feedback_loops(circuit: Model, all_effects: Effects, max_length: int) -> lis
     found = list(islice(cycles, _MOST_LOOPS + 1))
     if len(found) > _MOST_LOOPS:
         raise CircuitLabError(f"There are over {_MOST_LOOPS:,} loops. Lower max_length.")
-    loops = []
+    loops, position = [], {name: i for i, name in enumerate(names)}
     for cycle in found:
-        first = cycle.index(min(cycle, key=names.index))
+        first = cycle.index(min(cycle, key=position.__getitem__))
         members = (*cycle[first:], *cycle[:first])
         edges = list(zip(members, (*members[1:], members[0]), strict=True))
         if len(members) == 1 or len(set().union(*(sources[edge] for edge in edges))) > 1:

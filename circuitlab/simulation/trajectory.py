@@ -1,6 +1,7 @@
 """Values over time: simulated, or measured."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,19 +13,17 @@ from ..base.errors import CircuitLabError, unknown
 from ..base.files import PathLike
 from ..base.version import VERSION
 from ..circuit import Circuit
-from ..compiler.layout import layout_of
-from ..compiler.readout import values_at
+from ..compiler.cache import cached
 from ..formats.archive import Contents, group, unpack_circuit
 from ..model.expression import PLACEMENTS, RESERVED, as_node, plain_spelling
 from ..model.printing import to_text
 from ..model.validation import kinds_of
 from ..model.values import as_names
+from .derived import Derived
 from .result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_ROWS_AT_ONCE = 2**16
 
 
 class Trajectory(Result):
@@ -78,52 +77,50 @@ class Trajectory(Result):
         runs = self.settings.get("runs")
         return (len(self.time),) if runs is None else (runs, len(self.time))
 
+    @property
+    def _kinds(self) -> Mapping[str, str]:
+        circuit = self.circuit
+        return cached(circuit, "kinds", lambda: kinds_of(circuit)) if circuit else {}
+
+    @cached_property
+    def _derived(self) -> Derived:
+        assert self.circuit is not None
+        return Derived(self.circuit, self.time, list(self._values.values()), self._shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_derived"}
+
     def _resolve(self, name: str) -> str:
-        known = {*self._values, *(kinds_of(self.circuit) if self.circuit else ())}
         plain = plain_spelling(str(name))
         # An imported symbol whose name is reserved has had an underscore added.
         for candidate in (name, plain, f"{plain}_" if plain in RESERVED else plain):
-            if candidate in known or (candidate == "time" and "time_" not in known):
+            if candidate in self or (candidate == "time" and "time_" not in self):
                 return candidate
-        raise unknown("name", name, [*self.names, *sorted(known - set(self.names))])
+        raise unknown("name", name, [*self.names, *sorted(self._kinds.keys() - self.names)])
 
     def __getitem__(self, name: str) -> Floats:
         name = name if name in self._values else self._resolve(name)
         if name in self._values:
             return self._values[name]
-        return np.broadcast_to(self.time, self._shape) if name == "time" else self._evaluate(name)
+        return np.broadcast_to(self.time, self._shape) if name == "time" else self._derived[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._values or (self.circuit is not None and name in kinds_of(self.circuit))
-
-    def _evaluate(self, expression: str) -> Floats:
-        assert self.circuit is not None
-        start, result = layout_of(self.circuit).start(self.circuit), np.empty(self._shape)
-        block = max(1, min(_ROWS_AT_ONCE, 2**22 // start.size))
-        for first in range(0, result.size, block):
-            at = np.unravel_index(np.arange(first, min(first + block, result.size)), result.shape)
-            rows = np.repeat(start, len(at[0]), axis=0)
-            rows[:, 0] = self.time[at[-1]]
-            for i, column in enumerate(self._values.values(), 1):
-                rows[:, i] = column[at]
-            result[at] = values_at(self.circuit, [expression], rows)[:, 0]
-        return result
+        return name in self._values or name in self._kinds
 
     def _placement(self, name: str) -> tuple[float, bool]:
         """The size of a symbol's compartment, and whether its value is an amount."""
         if self.circuit is None:
             raise CircuitLabError("A measured trace has no compartments to convert with.")
         name = self._resolve(name)
-        for species in self.circuit.species:
-            if species.name == name:
-                return self.circuit.value(species.compartment or 1), species.is_amount
+        if species := self._derived.species.get(name):
+            return self._derived.size(species.compartment or 1.0), species.is_amount
         if name not in self.circuit.observables:
             raise CircuitLabError(
                 f"{name!r} is no species, so it has no amount. Use run[{name!r}]."
             )
         node = as_node(self.circuit.observables[name])
         if node.op in PLACEMENTS:
-            return self.circuit.value(to_text(node.args[1])), node.op == "amount"
+            return self._derived.size(to_text(node.args[1])), node.op == "amount"
         return 1.0, False
 
     def amount(self, name: str) -> Floats:
