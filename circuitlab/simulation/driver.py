@@ -3,11 +3,11 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
-from threading import Event
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -29,7 +29,11 @@ _FIRINGS_PER_ODE_STEP = 25
 
 
 class CancelledError(BaseException):
-    """Unwinds a worker thread whose caller has given up."""
+    """Unwinds a worker whose caller has given up."""
+
+
+class Flag(Protocol):
+    def is_set(self) -> bool: ...
 
 
 @attrs.define
@@ -39,10 +43,11 @@ class Scope:
     The piece may spend `budget` for each of its `sets`, and no single run more than `budget`.
     """
 
-    cancelled: tuple[Event, ...] = ()
+    cancelled: tuple[Flag, ...] = ()
     budget: float = math.inf
     sets: int = 1
     spent: float = 0.0
+    told: dict[Hashable, object] = attrs.Factory(dict)  # the warnings that the whole work has had
 
     def check(self, under_way: float = 0, longest_run: float = 0) -> None:
         if any(event.is_set() for event in self.cancelled):
@@ -59,11 +64,16 @@ current_scope: ContextVar[Scope | None] = ContextVar("scope", default=None)
 
 @contextmanager
 def scope(
-    *, cancelled: Event | None = None, budget: float = math.inf, sets: int = 1
+    *,
+    cancelled: Flag | None = None,
+    budget: float = math.inf,
+    sets: int = 1,
+    told: dict[Hashable, object] | None = None,
 ) -> Iterator[Scope]:
     """A scope inside the current one, which is cancelled with it and has no larger budget."""
     outer = current_scope.get() or Scope()
     inner = Scope((*outer.cancelled, *filter(None, [cancelled])), min(budget, outer.budget), sets)
+    inner.told = outer.told if told is None else told
     token = current_scope.set(inner)
     try:
         yield inner

@@ -2,20 +2,22 @@
 
 import os
 import pickle
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from itertools import islice
 from threading import Event
 from typing import Any, TypeVar
 
 from ..base.errors import CircuitLabError, quoted, require_count
-from .driver import current_scope, scope
+from .cancelling import Notice, listen
+from .driver import CancelledError, Scope, current_scope, scope
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 _TASKS_KEPT = 8
-_received: dict[str, Callable[[Any], Any]] = {}  # in a worker process
+Told = dict[Hashable, object]
+_received: dict[str, tuple[Callable[[Any], Any], Told]] = {}  # in a worker process
 
 
 def worker_count(workers: int | None, executor: object = None) -> int:
@@ -32,22 +34,27 @@ def worker_count(workers: int | None, executor: object = None) -> int:
     return getattr(executor, "_max_workers", None) or cores or 1
 
 
-def _run_on_thread(task: Callable[[Chunk], Result], chunk: Chunk, cancelled: Event) -> Result:
-    with scope(cancelled=cancelled):
+def _run_on_thread(
+    task: Callable[[Chunk], Result], chunk: Chunk, cancelled: Event, told: Told
+) -> Result:
+    with scope(cancelled=cancelled, told=told):
         return task(chunk)
 
 
-def _run_remotely(token: str, shipment: bytes | None, chunk: object) -> object:
+def _run_remotely(token: str, shipment: bytes | None, chunk: object, notice: Notice) -> object:
     """None asks for the task, which a worker keeps once it has had it."""
-    task = _received.get(token)
-    if task is None:
+    cancelled, kept = listen(notice), _received.get(token)
+    if kept is None:
         if shipment is None:
             return None
         for stale in list(_received)[: -_TASKS_KEPT + 1]:
             _received.pop(stale, None)
-        task = _received[token] = pickle.loads(shipment)
-    with scope():
+        kept = _received[token] = pickle.loads(shipment), {}
+    task, told = kept
+    with suppress(CancelledError), scope(cancelled=cancelled, told=told) as limits:
+        limits.check()
         return task(chunk)
+    return None
 
 
 def _pack(task: object) -> bytes:
@@ -79,9 +86,10 @@ def map_chunks(
     task: Callable[[Chunk], Result], chunks: Iterable[Chunk], workers: int, executor: Any = None
 ) -> Generator[tuple[Chunk, Result], None, None]:
     """Yields results as they come, with few chunks in flight. Closing it stops the work."""
+    told = (current_scope.get() or Scope()).told
     if executor is None and workers == 1:
         for chunk in chunks:
-            with nullcontext() if current_scope.get() else scope():
+            with nullcontext() if current_scope.get() else scope(told=told):
                 result = task(chunk)
             yield chunk, result
         return
@@ -94,15 +102,19 @@ def map_chunks(
         cancelled, token = Event(), os.urandom(16).hex()
         shipment = None if isinstance(pool, ThreadPoolExecutor) else _pack(task)
         flying: dict[Future[Any], Chunk] = {}
+        notice = Notice(None) if shipment is None else Notice.open()
+        stack.callback(notice.close, flying)
         stack.callback(lambda: [future.cancel() for future in flying])
         stack.callback(cancelled.set)
 
         def submit(chunk: Chunk, *, with_task: bool) -> None:
             if shipment is None:
-                flying[pool.submit(_run_on_thread, task, chunk, cancelled)] = chunk
+                flying[pool.submit(_run_on_thread, task, chunk, cancelled, told)] = chunk
             else:
                 flying[
-                    pool.submit(_run_remotely, token, shipment if with_task else None, chunk)
+                    pool.submit(
+                        _run_remotely, token, shipment if with_task else None, chunk, notice
+                    )
                 ] = chunk
 
         waiting = iter(chunks)
