@@ -1,8 +1,12 @@
 """The simulate function."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,12 +17,14 @@ from ..circuit import Circuit, require_circuit
 from ..compiler.deterministic import equations_of
 from ..compiler.layout import layout_of
 from ..kernels.jobs import Accuracy, Jobs, Status
+from .cautions import below_zero, warn_of_ignored, warn_of_negative, warn_of_unmade
 from .driver import run_ode
 from .outcome import explain
 from .reference import SCIPY_METHODS, integrate_with_scipy
 from .trajectory import Trajectory, simulated
 
 _DEFAULT_POINTS = 1001
+_WATCHED_POINTS = 200
 _DEFAULT_RTOL = 1e-8
 _DEFAULT_ODE_STEPS = 10_000_000
 
@@ -44,8 +50,8 @@ def simulate(
     """Run a circuit from time 0, and record it at `points` even times up to `end`, or at `times`.
 
     `method` is "ode", "ssa", or one of scipy's integrators such as "LSODA". The SSA holds
-    concentration times `volume` molecules, and with `runs` gives an ensemble. The ODE
-    ignores the seed and the workers, and the SSA the tolerances.
+    concentration times `volume` molecules, and with `runs` gives an ensemble. A setting
+    that the method has no use for gives a warning.
     """
     require_circuit(circuit)
     method = str(method).lower()
@@ -55,7 +61,9 @@ def simulate(
     count = 1 if runs is None else require_count("runs", runs)
     grid = _output_times(end, points, times, count * (1 + len(names)))
     step_limit = None if max_steps is None else require_count("max_steps", max_steps)
+    warn_of_unmade(circuit)
     if method == "ssa":
+        warn_of_ignored(method, {"rtol": rtol, "atol": atol, "max_step": max_step})
         from .ensemble import Ensemble
         from .seeds import resolve_seed
 
@@ -77,10 +85,10 @@ def simulate(
         0.0 if atol is None else require_number("atol", atol, above=0),
         math.inf if max_step is None else require_number("max_step", max_step, above=0),
     )
-    if method == "ode":
-        columns, taken = _integrate(circuit, grid, accuracy, step_limit or _DEFAULT_ODE_STEPS)
-    else:
-        columns, taken = integrate_with_scipy(circuit, grid, method, accuracy), None
+    unused = {"seed": seed, "workers": workers, "executor": executor, "progress": progress or None}
+    warn_of_ignored(method, unused | ({} if method == "ode" else {"max_steps": max_steps}))
+    solve = partial(_solve, circuit, method, step_limit or _DEFAULT_ODE_STEPS)
+    columns, taken = _solve_and_check(circuit, solve, grid, accuracy)
     settings = {
         "method": method,
         "rtol": accuracy.rtol,
@@ -133,9 +141,39 @@ def _check_size(points: int, width: int) -> None:
         )
 
 
-def _integrate(
-    circuit: Circuit, times: Floats, accuracy: Accuracy, steps: int
+def _solve_and_check(
+    circuit: Circuit,
+    solve: Callable[[Floats, Accuracy], tuple[Floats, int | None]],
+    times: Floats,
+    accuracy: Accuracy,
 ) -> tuple[Floats, int | None]:
+    """Warns of negative concentrations, which a rate law can bring between few output times."""
+    count, watched = len(circuit.species), times
+    if len(times) < _WATCHED_POINTS and any(
+        r.law is not None and r.reactants for r in circuit.reactions
+    ):
+        watched = np.union1d(times, np.linspace(0, times[-1], _WATCHED_POINTS))
+    columns, taken = solve(watched, accuracy)
+    values = columns[:count]
+    if watched[0] > 0 or circuit.events:
+        values = np.column_stack([circuit.initial_state(), values])
+    negative = below_zero(circuit, values, accuracy.rtol, accuracy.atol)
+    if (negative & (values[:, 0] >= 0)).any():
+        # The output may have missed a species' peak, and so its scale. But an error of the
+        # solver changes with the tolerance, and a true value does not.
+        rtol = accuracy.rtol / 30 if accuracy.rtol > 1e-11 else accuracy.rtol * 30
+        with suppress(CircuitLabError):
+            again = solve(watched, attrs.evolve(accuracy, rtol=rtol))[0][:count].min(axis=1)
+            negative &= np.isclose(again, values.min(axis=1), rtol=0.1, atol=0) | (values[:, 0] < 0)
+    warn_of_negative(circuit, values, negative)
+    return (columns if watched is times else columns.take(watched.searchsorted(times), 1)), taken
+
+
+def _solve(
+    circuit: Circuit, method: str, steps: int, times: Floats, accuracy: Accuracy
+) -> tuple[Floats, int | None]:
+    if method != "ode":
+        return integrate_with_scipy(circuit, times, method, accuracy), None
     equations = equations_of(circuit)
     jobs = Jobs(equations.network, layout_of(circuit).checked_start(circuit), times, steps)
     run_ode(equations, jobs, accuracy)
