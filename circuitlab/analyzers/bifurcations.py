@@ -158,7 +158,7 @@ class Bifurcations(Analyzer):
         circuit = freed(circuit, [self.parameter])
         curve = Curve(circuit, self.parameter, float(self.low), float(self.high))
         paths, isolated = trace_branches(curve)
-        branches = [_branch(curve, path) for path in paths]
+        branches = [_branch(curve, path) for path in paths if len(path.points) > 1]
         specials = [_special(curve, each) for each in distinct_specials(paths)]
         marks = [special.value for special in specials]
         values = curve.values(np.linspace(0, SPAN, int(self.points)))
@@ -166,10 +166,11 @@ class Bifurcations(Analyzer):
         both = _coexistence(branches, envelope, marks)
         lost = sorted(curve.value(point.at[-1]) for path in paths for point in path.lost)
         doubts = [
-            "Some steady states form a continuum, which cannot be followed." * (not isolated),
+            "Steady states with a zero eigenvalue, as in a continuum, were not followed."
+            * (not isolated),
             *(
                 f"A branch could not be followed past {value}, where a rate may have a corner "
-                "or a jump. A bifurcation there is not listed."
+                "or the states form a continuum. A bifurcation there is not listed."
                 for value in dict.fromkeys(f"{value:.5g}" for value in lost)
             ),
         ]

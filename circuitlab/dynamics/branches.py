@@ -13,6 +13,7 @@ from .equilibria import Balance
 from .special_points import Special, crossing_between, is_resolved, specials_between
 
 _LONGEST_STEP, _FINEST_LOOK, _SHORTEST_STEP, _MOST_POINTS = 0.15, 1e-6, 1e-9, 4000
+_MOST_FORCED = 12
 # Uneven, since special points tend to lie at round values, and no branch can start on one.
 _SEED_POSITIONS = SPAN * np.linspace(0, 1, 9) ** 1.01
 
@@ -36,7 +37,7 @@ def trace_branches(curve: Curve) -> tuple[list[Path], bool]:
         seed = seeds.pop(0)
         if not any(_passes_through(curve, path, seed) for path in paths):
             path = _follow(curve, seed)
-            paths += [path] if len(path.points) > 1 else []
+            paths += [path] if len(path.points) > 1 or path.lost else []
             seeds += [each for special in path.specials for each in _leaving(curve, special)]
     return paths, isolated
 
@@ -73,9 +74,16 @@ def _seeds(curve: Curve) -> tuple[list[Point], bool]:
     size = np.abs([np.zeros_like(curve.knee), *(state for state, _ in states)]).max(axis=0)
     size = np.where(size > 0, size, np.median(sizes, axis=0))
     curve.knee = size * np.where(curve.balance.signed, 0.1, 1e-5)
-    seeds = (curve.at_position(curve.coordinates(*each), each[1]) for each in states)
+    seeds = []
+    for state, position in states:
+        seed = curve.at_position(curve.coordinates(state, position), position)
+        # A zero eigenvalue leaves the direction of the branch to rounding.
+        if seed and (np.abs(seed.spectrum.values) <= seed.spectrum.errors).any():
+            isolated &= position in (0, SPAN)
+        elif seed:
+            seeds.append(seed)
     # Those from the ends come last, since a range often ends at a special value.
-    return sorted(filter(None, seeds), key=lambda seed: seed.at[-1] in (0, SPAN)), isolated
+    return sorted(seeds, key=lambda seed: seed.at[-1] in (0, SPAN)), isolated
 
 
 def _leaving(curve: Curve, special: Special) -> Iterator[Point]:
@@ -118,6 +126,8 @@ def _follow(curve: Curve, seed: Point) -> Path:
 
 def _onwards(curve: Curve, first: Point) -> Path:
     path, point, step = Path(), first, _LONGEST_STEP / 4
+    # Steps taken in doubt since the branch last ran freely, and how much had been found by then.
+    forced, sure = 0, (0, 0)
     while len(path.points) < _MOST_POINTS and step > _SHORTEST_STEP:
         if limits := current_scope.get():
             limits.check()
@@ -133,9 +143,16 @@ def _onwards(curve: Curve, first: Point) -> Path:
         if found is None or specials is None:
             step /= 2
             continue
+        forced = 0 if step > 1e-2 else forced + (step < _FINEST_LOOK)
+        if forced > _MOST_FORCED:
+            # The signs are rounding noise, as on a continuum: so is what they seemed to show.
+            del path.points[sure[0] :], path.specials[sure[1] :]
+            point = path.points[-1] if path.points else first
+            break
         path.specials += specials
         # Without an orientation, a special point is not taken for an ordinary one.
         path.points += [*(attrs.evolve(each.point, orientation=0) for each in specials), found]
+        sure = sure if forced else (len(path.points), len(path.specials))
         if found is first:
             return path
         longest = _LONGEST_STEP * max(1, min(0.1 / (abs(found.tangent[-1]) + 1e-9), 3))

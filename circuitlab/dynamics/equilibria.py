@@ -69,7 +69,8 @@ class Balance:
         values = self.field.rates(rows)[:, self.free]
         sizes = self.field.turnover(rows)[:, self.free]
         if len(self.replaced):
-            weights, gross = self.weights_at(start), np.abs(states) + np.abs(initial)
+            weights = self.weights if start is self.row else self.weights_at(start)
+            gross = np.abs(states) + np.abs(initial)
             values[:, self.replaced] = (weights @ (states - initial)[..., None])[..., 0]
             sizes[:, self.replaced] = (np.abs(weights) @ gross[..., None])[..., 0]
         return values, sizes
@@ -80,12 +81,18 @@ class Balance:
         matrices = matrices[:, self.free][:, :, self.free]
         if len(self.replaced):
             matrices[:, self.replaced] = self.weights if start is None else self.weights_at(start)
+        if np.isfinite(matrices).all():
+            return matrices
         return np.nan_to_num(matrices, posinf=infinity, neginf=-infinity)
 
     def spectrum(self, state: Floats, start: Floats | None = None) -> Spectrum:
         """Without the zeros that conserved totals and sinks bring."""
         row, kept = self.rows(state[None], start), self.kept[self._read[self.kept]]
         net, gross = jacobians_at(self.circuit, row)[0], self.field.jacobians(row, gross=True)[0]
+        # What cancels inside a rate law shows in how the rounding of the state moves an entry.
+        moved = self.rows(state[None] * (1 + np.linspace(1e-7, 2e-7, len(state))), start)
+        with np.errstate(invalid="ignore", over="ignore"):
+            gross = gross + 1e6 * np.abs(self.field.jacobians(moved)[0] - net)
         own, through = (np.ix_(self.free[kept], self.free[part]) for part in (kept, self.replaced))
         if not len(self.replaced):
             return spectrum_of(net[own], gross[own])

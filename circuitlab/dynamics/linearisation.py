@@ -1,5 +1,7 @@
 """Jacobians where the formula for them fails, and what their eigenvalues say of stability."""
 
+from functools import lru_cache
+
 import attrs
 import numpy as np
 
@@ -76,20 +78,27 @@ def spectrum_of(matrix: Floats, gross: Floats | None = None) -> Spectrum:
     Groups of species that do not feed back on each other are taken one by one. So a slow group
     is not lost in the rounding of a fast one, and an infinite entry between two does no harm.
     """
+    gross = np.fmax(np.abs(matrix), 0 if gross is None else np.where(gross < np.inf, gross, 0))
+    values = np.diagonal(matrix).astype(complex)
+    errors = ROUNDING * np.where(np.isfinite(values), np.diagonal(gross), 0)
+    for members in _loops(len(matrix), np.packbits(matrix != 0).tobytes()):
+        block = members[:, None], members
+        values[members], errors[members] = _eigenvalues(matrix[block], gross[block])
+    order = np.lexsort((-values.imag, -values.real))
+    return Spectrum(values[order], errors[order])
+
+
+@lru_cache(maxsize=32)
+def _loops(size: int, pattern: bytes) -> list[Column]:
+    """The groups of two or more species that all act on each other."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    gross = np.fmax(np.abs(matrix), 0 if gross is None else np.where(gross < np.inf, gross, 0))
-    values = np.diagonal(matrix).astype(complex)
-    errors = ROUNDING * np.nan_to_num(np.diagonal(gross), posinf=0)
-    if len(matrix) > 1:
-        groups = connected_components(csr_array(matrix != 0), connection="strong")[1]
-        for group in np.flatnonzero(np.bincount(groups) > 1):
-            members = np.flatnonzero(groups == group)
-            block = np.ix_(members, members)
-            values[members], errors[members] = _eigenvalues(matrix[block], gross[block])
-    order = np.lexsort((-values.imag, -values.real))
-    return Spectrum(values[order], errors[order])
+    if size < 2:
+        return []
+    links = np.unpackbits(np.frombuffer(pattern, np.uint8), count=size**2).reshape(size, size)
+    groups = connected_components(csr_array(links), connection="strong")[1]
+    return [np.flatnonzero(groups == group) for group in np.flatnonzero(np.bincount(groups) > 1)]
 
 
 def _eigenvalues(matrix: Floats, gross: Floats) -> tuple[Column, Floats]:

@@ -101,7 +101,8 @@ def test_a_branch_that_only_its_branch_points_lead_to():
 
 
 @pytest.mark.parametrize(
-    ("top", "s", "k"), [(2.0009, 1, 1), (2.000001, 1e-14, 1e-9), (1.9999, 1, 1)]
+    ("top", "s", "k"),
+    [pytest.param(2.0009, 1, 1, marks=pytest.mark.slow), (2.000001, 1e-14, 1e-9), (1.9999, 1, 1)],
 )
 def test_two_close_hopf_points(top, s, k):
     text = "0 <-> X @ k, k\nX -> 0; k * b * X\n0 -> Y; s * k * b * X\n"
@@ -141,3 +142,11 @@ def test_a_centre_is_marginal_throughout():
 
 def test_a_branch_that_is_lost_is_reported():
     assert "could not be followed past" in str(diagram("x' = p - abs(x)", -1, 1))
+
+
+def test_a_continuum_gives_no_special_points():
+    growth = "-ln((S + R) / 3)"
+    text = f"S' = {growth} * (p * R - 0.7 * S)\nR' = {growth} * (S + (1 - p) * R)"
+    report = diagram(text, 1e-7, 1e-4, {"S": 1, "R": 1})
+    assert_special(report)
+    assert "continuum" in str(report)
