@@ -1,6 +1,7 @@
 """How a worker in another process learns that its caller has given up."""
 
 import multiprocessing
+import os
 import shutil
 import signal
 import sys
@@ -26,6 +27,7 @@ class Notice:
     """
 
     folder: Path | None
+    run: bytes = attrs.Factory(lambda: os.urandom(16))  # tells runs apart, also without a folder
 
     @classmethod
     def open(cls) -> "Notice":

@@ -17,7 +17,7 @@ Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 _TASKS_KEPT = 8
 Told = dict[Hashable, object]
-_received: dict[str, tuple[Callable[[Any], Any], Told]] = {}  # in a worker process
+_received: dict[Notice, tuple[Callable[[Any], Any], Told]] = {}  # in a worker process
 
 
 def worker_count(workers: int | None, executor: object = None) -> int:
@@ -41,15 +41,15 @@ def _run_on_thread(
         return task(chunk)
 
 
-def _run_remotely(token: str, shipment: bytes | None, chunk: object, notice: Notice) -> object:
+def _run_remotely(notice: Notice, shipment: bytes | None, chunk: object) -> object:
     """None asks for the task, which a worker keeps once it has had it."""
-    cancelled, kept = listen(notice), _received.get(token)
+    cancelled, kept = listen(notice), _received.get(notice)
     if kept is None:
         if shipment is None:
             return None
         for stale in list(_received)[: -_TASKS_KEPT + 1]:
             _received.pop(stale, None)
-        kept = _received[token] = pickle.loads(shipment), {}
+        kept = _received[notice] = pickle.loads(shipment), {}
     task, told = kept
     with suppress(CancelledError), scope(cancelled=cancelled, told=told) as limits:
         limits.check()
@@ -99,7 +99,7 @@ def map_chunks(
             if executor is None
             else _as_executor(executor)
         )
-        cancelled, token = Event(), os.urandom(16).hex()
+        cancelled = Event()
         shipment = None if isinstance(pool, ThreadPoolExecutor) else _pack(task)
         flying: dict[Future[Any], Chunk] = {}
         notice = Notice(None) if shipment is None else Notice.open()
@@ -112,9 +112,7 @@ def map_chunks(
                 flying[pool.submit(_run_on_thread, task, chunk, cancelled, told)] = chunk
             else:
                 flying[
-                    pool.submit(
-                        _run_remotely, token, shipment if with_task else None, chunk, notice
-                    )
+                    pool.submit(_run_remotely, notice, shipment if with_task else None, chunk)
                 ] = chunk
 
         waiting = iter(chunks)
