@@ -3,6 +3,7 @@
 import attrs
 
 from ..base.errors import CircuitLabError
+from .expression import names_in
 from .values import Driven, Value, as_value, value_text
 
 
@@ -85,8 +86,8 @@ def baseline_of(value: Value) -> Value:
 
 
 def with_baseline(old: Value, new: Value) -> Value:
-    """`new` under the inputs of `old`, unless it brings its own."""
-    if not isinstance(new, Driven):
+    """`new` under the inputs of `old`, unless it is a course in time of its own."""
+    if isinstance(old, Driven) and not isinstance(new, Driven) and "time" not in names_in(new):
         for each in inputs_of(old):
             new = Driven(each.value, each.when, new)
     return new

@@ -54,6 +54,10 @@ def test_the_ssa_sees_the_new_baseline():
     assert counts == pytest.approx([0, 9], abs=1.5)
 
 
+def test_a_course_in_time_replaces_the_inputs():
+    assert DRIVEN.with_parameters(v="2 * time").parameters["v"] == "2 * time"
+
+
 def test_an_expression_is_replaced_whole(tmp_path):
     typed = PLAIN.with_parameters(v="piecewise(9, time >= 50, 1)")
     for circuit in (typed, saved(typed, tmp_path / "c.yaml"), saved(typed, tmp_path / "c.xml")):
