@@ -12,9 +12,10 @@ from ..base.arrays import Floats
 from ..base.display import Sheet
 from ..base.errors import CircuitLabError, require_bounds, require_count, unknown
 from ..circuit import Circuit, freed, require_circuit
-from ..compiler.deterministic import active_species
+from ..compiler.influence import active_species
 from ..dynamics.branches import Path, distinct_specials, trace_branches
 from ..dynamics.continuation import SPAN, Curve
+from ..dynamics.cycle_diagram import CycleBranch, Point, trace_cycles, united
 from ..dynamics.envelope import Envelope, trace_envelope
 from ..dynamics.equilibria import frozen_note
 from ..dynamics.special_points import Special
@@ -23,6 +24,14 @@ from ..scans.designs import check_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_TITLES = {
+    "hopf": "Hopf point",
+    "fold": "fold",
+    "branch": "branch point",
+    "cycle_fold": "fold of cycles",
+    "period_doubling": "period doubling",
+}
 
 
 @attrs.frozen(eq=False)
@@ -41,27 +50,22 @@ class Branch:
         return np.asarray(self.stability == "stable")
 
 
-@attrs.frozen(eq=False)
-class _Special:
-    kind: str
-    value: float
-    state: Mapping[str, float]
-    period: float
-
-
 @attrs.frozen(eq=False, repr=False)
 class BifurcationsReport(Report):
-    """`hopf`, `folds` and `branch_points` are values of the parameter, ascending.
+    """`hopf`, `folds`, `branch_points`, `cycle_folds` and `period_doublings` are values of the
+    parameter, ascending.
 
-    `envelope` holds the stable cycle, and `coexistence` the ranges (from, to) in which that
-    cycle and a stable steady state both exist.
+    `branches` are of steady states and `cycles` of cycles, stable or not. `envelope` holds the
+    cycle that runs settle on, and `coexistence` the ranges (from, to) in which a stable cycle
+    and a stable steady state both exist.
     """
 
     parameter: str
     branches: Sequence[Branch]
+    cycles: Sequence[CycleBranch]
     envelope: Envelope
     coexistence: Sequence[tuple[float, float]]
-    _specials: Sequence[_Special]
+    _specials: Sequence[Point]
     _circuit: Circuit
     _doubts: Sequence[str]
 
@@ -81,9 +85,19 @@ class BifurcationsReport(Report):
         """Where two branches cross, as in a transcritical or pitchfork bifurcation."""
         return self._values("branch")
 
+    @property
+    def cycle_folds(self) -> list[float]:
+        """Where two cycles meet and vanish."""
+        return self._values("cycle_fold")
+
+    @property
+    def period_doublings(self) -> list[float]:
+        """Of a cascade, the first four."""
+        return self._values("period_doubling")
+
     def metrics(self) -> dict[str, Metric]:
         metrics: dict[str, Metric] = {}
-        for kind in ("hopf", "fold", "branch"):
+        for kind in _TITLES:
             metrics[f"{kind}_count"] = len(self._values(kind))
             metrics |= {f"{kind}_{i}": value for i, value in enumerate(self._values(kind), 1)}
         for i, (low, high) in enumerate(self.coexistence, 1):
@@ -101,8 +115,15 @@ class BifurcationsReport(Report):
             raise unknown("species", name, known)
         return draw_diagram(
             [(branch.parameter, branch.values[name], branch.stability) for branch in self.branches],
+            [
+                (each.parameter, each.trough[name], each.peak[name], each.stable)
+                for each in self.cycles
+            ],
             (self.envelope.parameter, self.envelope.trough[name], self.envelope.peak[name]),
-            [(special.kind, special.value, special.state[name]) for special in self._specials],
+            [
+                (_TITLES[special.kind], special.value, special.state[name])
+                for special in self._specials
+            ],
             self.coexistence,
             color=species_colors(self._circuit)[name],
             labels=(parameter_label(self.parameter, self._circuit), f"{name} (concentration)"),
@@ -113,8 +134,9 @@ class BifurcationsReport(Report):
         return f"<BifurcationsReport along {self.parameter}: hopf {self.hopf}, folds {self.folds}>"
 
     def sheets(self) -> list[Sheet]:
-        titles = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point"}
-        rows = [(titles[special.kind], special.value, special.period) for special in self._specials]
+        rows = [
+            (_TITLES[special.kind], special.value, special.period) for special in self._specials
+        ]
         notes = [
             *(f"A stable cycle exists from {a:.5g} to {b:.5g}." for a, b in self.envelope.ranges),
             *(
@@ -126,14 +148,14 @@ class BifurcationsReport(Report):
             frozen_note(self._circuit),
         ]
         title = f"{self._circuit.name}: {len(self.branches)} branch(es) along {self.parameter}"
-        return [Sheet(title, ("", self.parameter, "period at onset"), rows, notes)]
+        return [Sheet(title, ("", self.parameter, "period"), rows, notes)]
 
 
 @attrs.frozen
 class Bifurcations(Analyzer):
-    """Follows the steady states as `parameter` goes from `low` to `high`.
+    """Follows the steady states and the cycles as `parameter` goes from `low` to `high`.
 
-    The stable cycle is looked for at `points` values, and its ends are then narrowed down.
+    Cycles are followed from the Hopf points, and from those that runs reach at `points` values.
     """
 
     parameter: str
@@ -159,10 +181,14 @@ class Bifurcations(Analyzer):
         curve = Curve(circuit, self.parameter, float(self.low), float(self.high))
         paths, isolated = trace_branches(curve)
         branches = [_branch(curve, path) for path in paths if len(path.points) > 1]
-        specials = [_special(curve, each) for each in distinct_specials(paths)]
+        found = distinct_specials(paths)
+        specials = [_special(curve, each) for each in found]
         marks = [special.value for special in specials]
         values = curve.values(np.linspace(0, SPAN, int(self.points)))
-        envelope = trace_envelope(curve.balance, self.parameter, values, marks)
+        envelope, seen = trace_envelope(curve.balance, self.parameter, values, marks)
+        cycles = trace_cycles(curve, found, seen)
+        envelope = attrs.evolve(envelope, ranges=united([*envelope.ranges, *cycles.stable_ranges]))
+        specials = sorted([*specials, *cycles.points], key=lambda each: each.value)
         both = _coexistence(branches, envelope, marks)
         lost = sorted(curve.value(point.at[-1]) for path in paths for point in path.lost)
         doubts = [
@@ -173,9 +199,10 @@ class Bifurcations(Analyzer):
                 "or the states form a continuum. A bifurcation there is not listed."
                 for value in dict.fromkeys(f"{value:.5g}" for value in lost)
             ),
+            *cycles.doubts,
         ]
         return BifurcationsReport(
-            self.parameter, branches, envelope, both, specials, circuit, doubts
+            self.parameter, branches, cycles.branches, envelope, both, specials, circuit, doubts
         )
 
 
@@ -188,10 +215,10 @@ def _branch(curve: Curve, path: Path) -> Branch:
     )
 
 
-def _special(curve: Curve, special: Special) -> _Special:
+def _special(curve: Curve, special: Special) -> Point:
     at = special.point.at
     state = dict(zip(curve.balance.names, curve.state(at).tolist(), strict=True))
-    return _Special(special.kind, curve.value(at[-1]), state, special.period)
+    return Point(special.kind, curve.value(at[-1]), state, special.period)
 
 
 def _coexistence(

@@ -9,13 +9,11 @@ from .dataflow import STATE, TIME, Dataflow, table
 from .derivatives import gradients
 from .elimination import Pattern, eliminate
 from .guards import guarded_registers, guards_under
-from .influence import active_species, influences, paces_of
+from .influence import influences, paces_of
 from .layout import Evaluator, layout_of
 from .network import MAY_RECUR, Network, build_network, lower_events
 from .terms import depths_of, rate_terms
 from .variations import Variations, vary
-
-__all__ = ["Equations", "active_species", "equations_of"]
 
 
 @attrs.frozen(eq=False)

@@ -1,5 +1,7 @@
 """The steady states along one parameter as a curve, and Newton's method onto it."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -46,6 +48,11 @@ class Curve:
 
     def value(self, position: float) -> float:
         return float(self.values(np.array(position)))
+
+    def position(self, value: float) -> float:
+        if self.low > 0:
+            return SPAN * math.log(value / self.low) / math.log(self.high / self.low)
+        return SPAN * (value - self.low) / (self.high - self.low)
 
     def state(self, at: Floats) -> Floats:
         return np.asarray(self.knee * np.sinh(at[..., :-1]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -12,7 +13,7 @@ from ..base.arrays import Floats
 from .cycle_curve import CycleCurve, Solved, Turn
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.4, 1e-4
-_MOST_POINTS, _MOST_BRANCHES = 500, 16
+_MOST_POINTS, _MOST_BRANCHES = 500, 12
 _MOST_WORK = 3e6
 _DEEP_IN_CHAOS = 20  # the multiplier at which a doubled cycle is let go
 _MOST_DOUBLINGS = 3
@@ -77,6 +78,7 @@ class Tracer:
         self.branches: list[list[Mark]] = []
         self.loose_ends: list[Mark] = []
         self.endless: list[Mark] = []  # where the period grows without bound
+        self.is_whole = True  # whether there was time for every branch
         self._births: list[_Birth] = []
 
     def trace(self, seeds: Sequence[Seed]) -> "Tracer":
@@ -91,22 +93,32 @@ class Tracer:
         for seed in sorted(
             (each for each in seeds if each.sizes is not None), key=lambda each: each.period
         ):
-            if len(self.branches) < _MOST_BRANCHES and not self._is_known(seed):
+            if self._is_known(seed):
+                continue
+            self.is_whole &= len(self.branches) < _MOST_BRANCHES and self.curve.work < _MOST_WORK
+            if self.is_whole:
                 self._follow_seed(seed)
                 self._follow_births()
+        self.is_whole &= not self._births
         return self
 
     def _is_known(self, seed: Seed) -> bool:
+        """Whether it is on a branch, further down a cascade from one, or past an endless end."""
         assert seed.sizes is not None
-        for branch in self.branches:
-            for a, b in zip(branch, branch[1:] or branch, strict=False):
-                pairs = np.array(
-                    [np.append(np.maximum(-m.lows, m.highs), m.period) for m in (a, b)]
-                )
-                own = np.append(seed.sizes, seed.period)
-                slack = 0.1 * pairs.max(axis=0) + np.ptp(pairs, axis=0) + 1e-9 * own.max()
-                is_between = (a.position - seed.position) * (b.position - seed.position) <= 1e-12
-                if is_between and (np.abs(own - pairs.mean(axis=0)) <= slack).all():
+        if any(abs(mark.position - seed.position) < 1e-2 for mark in self.endless):
+            return True
+        for a, b in (pair for branch in self.branches for pair in pairwise(branch)):
+            if (
+                min(a.position, b.position) - 1e-3
+                <= seed.position
+                <= max(a.position, b.position) + 1e-3
+            ):
+                turns = 2.0 ** max(round(math.log2(seed.period / a.period)), 0)
+                own = np.append(seed.sizes, seed.period / turns)
+                ends = np.array([np.append(np.maximum(-m.lows, m.highs), m.period) for m in (a, b)])
+                slack = 0.05 * ends.max(axis=0) + np.ptp(ends, axis=0) + 1e-9 * own.max()
+                is_near = (np.abs(own - ends.mean(axis=0)) <= slack).all()
+                if is_near and (turns == 1 or min(a.growth, b.growth) > 1):
                     return True
         return False
 

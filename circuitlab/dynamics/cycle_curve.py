@@ -34,6 +34,7 @@ class Turn:
     units: Floats
     start: float | None = None
     input_turns: float = 0.0
+    after: float = 0.0  # a time by which the inputs of a free cycle have settled
 
     @property
     def period(self) -> float:
@@ -149,7 +150,10 @@ class CycleCurve:
 
     def rows(self, turn: Turn) -> Floats:
         rows = np.tile(self.start(turn.position), (len(turn.nodes), 1))
-        rows[:, self.flow.places], rows[:, 0] = turn.nodes, (turn.start or 0) * turn.period
+        rows[:, self.flow.places], rows[:, 0] = (
+            turn.nodes,
+            turn.after + (turn.start or 0) * turn.period,
+        )
         return rows
 
     def pace(self, turn: Turn) -> float:
@@ -314,6 +318,7 @@ class CycleCurve:
         if forced:
             turn = attrs.evolve(turn, start=row[0] / period)
             return attrs.evolve(turn, input_turns=period * self.pace(turn))
+        turn = attrs.evolve(turn, after=row[0] * self.flow.equations.timed)
         count = 1 if self.circuit.events else _FEWEST_LEGS
         turn = attrs.evolve(
             turn, nodes=np.repeat(turn.nodes, count, axis=0), lengths=np.full(count, period / count)

@@ -27,13 +27,24 @@ class Envelope:
     ranges: Sequence[tuple[float, float]]
 
 
+@attrs.frozen(eq=False)
+class Sighting:
+    """A point on a cycle. `sizes` go by the places of its Flow, and `drive` is a Drive."""
+
+    row: Floats
+    period: float
+    sizes: Floats
+    drive: int
+
+
 def trace_envelope(
     balance: Balance, parameter: str, values: Floats, marks: Sequence[float]
-) -> Envelope:
-    """`marks` are the bifurcations, between any two of which at least one value is tried."""
+) -> tuple[Envelope, dict[float, Sighting]]:
+    """Also each cycle that was seen. A value is tried between any two of the `marks`."""
     circuit, signals = balance.circuit, Signals(tuple(balance.names), False, None)
     count, tried = len(signals.names), {}
-    cycles: dict[float, tuple[Floats, Floats]] = {}  # measures, and a state on the cycle
+    cycles: dict[float, Floats] = {}  # the period, peaks and troughs
+    seen: dict[float, Sighting] = {}
 
     def attempt(at: Sequence[float], states: Floats | None = None) -> None:
         settings = {parameter: np.array(at, dtype=float)}
@@ -42,9 +53,9 @@ def trace_envelope(
         found = find_cycles(circuit, signals, settings, 1e-5, _MAX_STEPS, states)
         measures = np.column_stack([found.period, found.measures["peak"], found.measures["trough"]])
         tried.update(dict.fromkeys(at))
-        for value, row, final in zip(at, measures, found.final, strict=True):
-            if np.isfinite(row[0]):
-                cycles[value] = row, final[1 : 1 + len(circuit.species)]
+        for i in np.flatnonzero(np.isfinite(found.period)).tolist():
+            cycles[at[i]] = measures[i]
+            seen[at[i]] = Sighting(found.final[i], found.period[i], found.sizes[i], found.drive[i])
 
     attempt([*values.tolist(), *((np.array(marks[1:]) + marks[:-1]) / 2).tolist()])
     floor, carried = _RESOLUTION * float(np.ptp(values)) * (values[0] <= 0), set()
@@ -55,17 +66,15 @@ def trace_envelope(
             inside, outside = edge
             if inside in cycles and outside not in cycles:
                 if edge not in carried:
-                    targets[outside] = cycles[inside][1]
+                    targets[outside] = seen[inside].row[1 : 1 + len(circuit.species)]
                     carried.add(edge)
                 elif abs(outside - inside) > _RESOLUTION * abs(inside) + floor:
-                    targets[(inside + outside) / 2] = cycles[inside][1]
+                    targets[(inside + outside) / 2] = seen[inside].row[1 : 1 + len(circuit.species)]
                     carried.add((inside, (inside + outside) / 2))
         if not targets:
             break
         attempt(list(targets), np.array(list(targets.values())))
-    table = np.array(
-        [cycles[v][0] if v in cycles else np.full(1 + 2 * count, np.nan) for v in order]
-    )
+    table = np.array([cycles.get(v, np.full(1 + 2 * count, np.nan)) for v in order])
     edges = np.flatnonzero(np.diff(np.isfinite(table[:, 0]), prepend=False, append=False)).reshape(
         -1, 2
     )
@@ -75,7 +84,7 @@ def trace_envelope(
         dict(zip(signals.names, table[:, 1 : 1 + count].T, strict=True)),
         dict(zip(signals.names, table[:, 1 + count :].T, strict=True)),
         [(order[first], order[last - 1]) for first, last in edges],
-    )
+    ), seen
 
 
 def _within_totals(balance: Balance, states: Floats, starts: Floats) -> Floats:

@@ -8,8 +8,9 @@ import numpy as np
 from ..base.arrays import Column, Floats
 from ..base.sampling import unit_samples
 from ..circuit import Circuit
-from ..compiler.deterministic import active_species, equations_of
+from ..compiler.deterministic import equations_of
 from ..compiler.field import field_of
+from ..compiler.influence import active_species
 from ..compiler.layout import layout_of
 from ..compiler.readout import values_at
 from ..compiler.totals import amount_weights

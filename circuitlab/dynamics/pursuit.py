@@ -201,7 +201,7 @@ class Pursuit:
         )
         self.requests[again] = _Requests.first(len(again), self.tolerance, self.tolerance)
         cycling = shots.outcome != Outcome.AT_REST
-        self.rows[jobs], self.drive[jobs] = shots.rows, shots.drive
+        self.rows[jobs], self.drive[jobs], self.sizes[jobs] = shots.rows, shots.drive, shots.peaks
         self.regime[jobs] = np.where(cycling, "oscillating", "steady")
         self.period[jobs[cycling]], self.measures[jobs[cycling]] = (
             shots.period[cycling],

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..base.arrays import Floats
-from ..compiler.field import field_of
 from .flow import Flow, units_of
+from .linearisation import jacobians_at, spectrum_of
 
 NUDGE = 1e-3
 
 
 def _jacobians(flow: Flow, rows: Floats) -> Floats:
-    jacobians = field_of(flow.circuit).jacobians(rows)[:, flow.species][:, :, flow.species]
+    jacobians = jacobians_at(flow.circuit, rows)[:, flow.species][:, :, flow.species]
     return np.nan_to_num(jacobians, posinf=0, neginf=0)
 
 
@@ -44,8 +44,11 @@ def nudges(flow: Flow, rows: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
     found, moves, spirals = [], [], []
     is_signed = flow.is_signed[: len(flow.species)]
     for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
-        values, vectors = np.linalg.eig(_jacobians(flow, rows[block]))
+        jacobians = _jacobians(flow, rows[block])
+        values, vectors = np.linalg.eig(jacobians)
         for i in np.flatnonzero(values.real.max(axis=1) > 1e-12 * np.abs(values).max(axis=1)):
+            if spectrum_of(jacobians[i]).stability != "unstable":  # it is zero within its error
+                continue
             mode, state = values[i].real.argmax(), np.abs(rows[block[i], 1 + flow.species])
             room = np.where(is_signed & (state == 0), state.max() or 1, state)
             shares = vectors[i, :, mode] / units_of(room)

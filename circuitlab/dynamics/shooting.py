@@ -40,11 +40,12 @@ class Outcome(IntEnum):
 
 @attrs.define(eq=False)
 class Shots(Rows):
-    """Near-repeats, and what becomes of them. `sizes` and `escape` go by the places of the Flow."""
+    """Near-repeats, and what becomes of them. Sizes and `escape` go by the places of the Flow."""
 
     rows: Floats
     period: Floats
     sizes: Floats
+    peaks: Floats  # the sizes in the last turn
     swing: Floats  # as a share of the size
     drive: Integers
     steps_left: Floats
@@ -67,7 +68,17 @@ class Shots(Rows):
         measures = np.full((len(rows), len(flow.signals), 4), np.nan)
         accuracy, outcome = np.full(len(rows), _FIRST_ACCURACY), np.zeros(len(rows), int)
         return cls(
-            rows, period, sizes, swing, drive, steps_left, accuracy, outcome, measures, 0 * sizes
+            rows,
+            period,
+            sizes,
+            sizes.copy(),
+            swing,
+            drive,
+            steps_left,
+            accuracy,
+            outcome,
+            measures,
+            0 * sizes,
         )
 
 
@@ -249,6 +260,7 @@ class _Newton:
         shots.steps_left -= cost * ends.steps
         search.decide(~ends.finished, Outcome.LOST)
         spans, sizes = ends.highs - ends.lows, np.maximum(-ends.lows, ends.highs)
+        shots.peaks = sizes
         shots.swing = np.nan_to_num(spans / sizes)[:, :own].max(axis=1).clip(max=1)
         ranges = np.maximum(
             spans, shots.swing[:, None] * np.maximum(sizes, 1e-9 * units_of(shots.sizes))

@@ -4,7 +4,8 @@ import attrs
 
 from ..base.errors import CircuitLabError, unknown
 from ..circuit import Circuit
-from ..compiler.deterministic import active_species, equations_of
+from ..compiler.deterministic import equations_of
+from ..compiler.influence import active_species
 
 
 @attrs.frozen

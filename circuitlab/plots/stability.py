@@ -12,7 +12,13 @@ from .scans import scale_of
 from .style import GREY, INK, axes, finish
 
 _LINES = {"stable": "-", "unstable": "--"}
-_MARKS = {"hopf": ("o", "Hopf point"), "fold": ("s", "fold"), "branch": ("D", "branch point")}
+_MARKS = {
+    "Hopf point": "o",
+    "fold": "s",
+    "branch point": "D",
+    "fold of cycles": "^",
+    "period doubling": "v",
+}
 
 
 def draw_spectra(spectra: Mapping[str, Column], labels: tuple[str, str], ax: Axes | None) -> Axes:
@@ -41,6 +47,7 @@ def draw_spectra(spectra: Mapping[str, Column], labels: tuple[str, str], ax: Axe
 
 def draw_diagram(
     branches: Sequence[tuple[Floats, Floats, Column]],
+    cycles: Sequence[tuple[Floats, Floats, Floats, Column]],
     envelope: tuple[Floats, Floats, Floats],
     specials: Sequence[tuple[str, float, float]],
     coexistence: Sequence[tuple[float, float]],
@@ -49,7 +56,10 @@ def draw_diagram(
     labels: tuple[str, str],
     ax: Axes | None,
 ) -> Axes:
-    """Each branch is (parameter, value, stability), and the envelope (parameter, trough, peak)."""
+    """Each branch is (parameter, value, stability), and the envelope (parameter, trough, peak).
+
+    A branch of cycles is as the envelope, and then says which are stable.
+    """
     ax = axes(ax, (6.4, 4.4))
     key: dict[str, object] = {}
     for x, y, stability in branches:
@@ -61,14 +71,25 @@ def draw_diagram(
             (key[name],) = ax.plot(x[part], y[part], style, color=color, label=name)
     if np.isfinite(envelope[2]).any():
         key["cycle"] = ax.fill_between(
-            *envelope, color=color, alpha=0.2, linewidth=0, label="stable cycle"
+            *envelope, color=color, alpha=0.2, linewidth=0, label="range of the cycle"
         )
+    for x, trough, peak, stable in cycles:
+        for is_stable, run in groupby(range(len(x) - 1), (stable[:-1] | stable[1:]).__getitem__):
+            span, name = list(run), "stable cycle" if is_stable else "unstable cycle"
+            part, style = slice(span[0], span[-1] + 2), "-" if is_stable else ":"
+            lines = ax.plot(
+                x[part],
+                np.column_stack([trough, peak])[part],
+                style,
+                color=INK,
+                linewidth=1,
+                label=name,
+            )
+            key[name] = lines[0]
     for low, high in coexistence:
         key["both"] = ax.axvspan(low, high, color=GREY, alpha=0.5, label="cycle and stable state")
     for kind, x_at, y_at in specials:
-        mark: Line2D = ax.plot(
-            x_at, y_at, _MARKS[kind][0], color=INK, markersize=5, label=_MARKS[kind][1]
-        )[0]
+        mark: Line2D = ax.plot(x_at, y_at, _MARKS[kind], color=INK, markersize=5, label=kind)[0]
         key[kind] = mark
     heights = np.concatenate([envelope[1], envelope[2], *(y for _, y, _ in branches)])
     heights = heights[np.isfinite(heights)]
