@@ -58,6 +58,23 @@ def hopf_oscillator(mu, start=1.0):
     )
 
 
+def ring_of_three(size):
+    """Three repressors of about this size, beside a gene of 1. Its period is 6.50401."""
+    laws = (
+        f"G -> G + {a}; G * s * 20 / (1 + ({b} / s)^3)\n{a} -> 0 @ 1" for a, b in ("AB", "BC", "CA")
+    )
+    return parse("\n".join(laws), {"s": size}, {"G": 1, "A": "s"})
+
+
+def roessler(c):
+    return parse("x' = -y - z\ny' = x + 0.2 * y\nz' = 0.2 + z * (x - c)", {"c": c}, {"x": 1})
+
+
+def forced_brusselator(amplitude):
+    text = "0 -> X; 0.4 + a * cos(0.8 * time)\nX -> Y @ 1.2\n2 X + Y -> 3 X @ 1\nX -> 0 @ 1"
+    return parse(text, {"a": amplitude}, {"X": 0.5, "Y": 2.5})
+
+
 def everything():
     """A circuit with one of each feature."""
     return cl.Circuit(

@@ -44,37 +44,47 @@ def _changes(
     return differ, bool((np.ptp(values[:, -1:], axis=2, keepdims=True) <= allowed).all())
 
 
-def _locked_period(flow: Flow, row: Floats, guess: float) -> float | None:
-    """The common period of the recurring inputs near the guess, or 0. None if there are none."""
+def _slowest_and_locked(flow: Flow, row: Floats, guess: float, slack: float) -> tuple[float, float]:
+    """The longest period of a recurring input, and their common one near the guess; or else 0."""
     paces = np.abs(flow.equations.paces(row[None])[0])
     if not len(paces := paces[(paces > 0) & np.isfinite(paces)]):
-        return None
+        return 0.0, 0.0
     period = float(round(guess * paces.min()) / paces.min())
     is_common = np.allclose(period * paces, np.rint(period * paces), rtol=1e-12, atol=0)
-    return period if is_common and abs(period / guess - 1) < 0.05 else 0.0
+    return float(1 / paces.min()), period if is_common and abs(period / guess - 1) < slack else 0.0
+
+
+def _switches_matter(flow: Flow, row: Floats, sizes: Floats, span: float) -> bool:
+    """Samples may miss brief pulses. A run that starts at another time does not."""
+    rows, lengths = np.tile(row, (2 * len(_PHASES), 1)), np.tile(1 + _PHASES, 2) * span
+    rows[len(_PHASES) :, 0] += span / math.e
+    ends = flow.run(rows, lengths, 1e-9, np.tile(sizes, (len(rows), 1)), max_steps=1e5)
+    early, late = np.split(ends.rows[:, flow.places], 2)
+    return not (ends.finished.all() and (np.abs(late - early) <= 1e-6 * units_of(sizes)).all())
 
 
 def drive_of(
-    flow: Flow, row: Floats, sizes: Floats, guess: float, tolerance: float
+    flow: Flow, row: Floats, sizes: Floats, guess: float, distance: float, tolerance: float
 ) -> tuple[Drive, float]:
-    """How a near-repeat after the time `guess` is driven, and its period.
+    """How a repeat to within `distance` after the time `guess` is driven, and its period.
 
     Of inputs that are still CHANGING, it gives the time until they have settled instead.
     """
     if flow.equations.scheduled:
         return Drive.UNKNOWN, guess
-    period = _locked_period(flow, row, guess)
-    differ, flat = _changes(flow, row, sizes, period or guess, tolerance)
-    # Samples may miss brief pulses, so only smooth inputs can be seen to have no effect.
-    if period is None or (flat and not len(flow.equations.inputs)):
-        drive, period = Drive.FREE if flat else Drive.UNKNOWN, guess
-    elif not period:
-        return Drive.UNKNOWN if flat else Drive.UNLOCKED, guess
-    elif differ[1] and not differ[[0, 2]].any():  # half a turn of a sine, which its square allows
+    slowest, locked = _slowest_and_locked(flow, row, guess, min(10 * distance + 1e-3, 0.05))
+    differ, flat = _changes(flow, row, sizes, locked or guess, tolerance)
+    may_hide = bool(slowest and len(flow.equations.inputs))
+    if flat and not (may_hide and (locked or _switches_matter(flow, row, sizes, slowest))):
+        drive, period = Drive.FREE, guess
+    elif not slowest:
+        return Drive.UNKNOWN, guess
+    # Half the turn of a sine is on offer for the sake of its square.
+    elif not locked or (differ[1] and not differ[[0, 2]].any()):
         return Drive.UNLOCKED, guess
     else:
-        drive = Drive.PERIODIC
-    if differ[-2] or drive == Drive.UNKNOWN:
+        drive, period = Drive.PERIODIC, locked
+    if differ[-2]:
         return Drive.UNKNOWN, guess
     if differ.any():
         return Drive.CHANGING, period * _TURNS_AHEAD[np.flatnonzero(differ)[-1] + 1]

@@ -59,6 +59,7 @@ class Pursuit:
         self.requests = _Requests.first(count, tolerance)
         self.regime, self.reason = np.full(count, "", object), np.full(count, "", object)
         self.restarts, self.drive = np.zeros(count, int), np.full(count, Drive.FREE)
+        self.rested: dict[int, Floats] = {}  # rests that are being looked at on a finer scale
         self.left: dict[int, tuple[Floats, bool]] = {}  # unstable rests, and if they are spirals
         self.period, self.sizes = np.full(count, np.nan), np.zeros((count, len(self.flow.places)))
         self.measures = np.full((count, len(signals.names), 4), np.nan)
@@ -69,6 +70,9 @@ class Pursuit:
             for resumed in (False, True):
                 if len(jobs := np.flatnonzero((self.regime == "") & (self.resumed == resumed))):
                     self._watch(jobs, resumed=resumed)
+        for job, row in self.rested.items():  # a tail that never ends has no scale to be found
+            if self.regime[job] in ("undecided", "failed") and self.steps_left[job] > 0:
+                self.rows[job], self.regime[job], self.reason[job] = row, "steady", ""
         self._explain_unrest()
 
     def _watch(self, which: Integers, *, resumed: bool) -> None:
@@ -137,6 +141,7 @@ class Pursuit:
                 self.regime[job] = "undecided" if is_spiral else "steady"
         jobs = jobs[self.restarts[jobs] < _MOST_RESTARTS]
         is_unresolved = unresolved(flow, self.rows[jobs], self.peaks[jobs])
+        self.rested |= {job: self.rows[job].copy() for job in jobs[is_unresolved].tolist()}
         self._restart(jobs[is_unresolved])
         jobs = jobs[~is_unresolved]
         unstable, moves, spirals = nudges(flow, self.rows[jobs])
@@ -162,7 +167,7 @@ class Pursuit:
 
     def _pursue(self, jobs: Integers, shots: Shots, distance: Floats, lags: Integers) -> None:
         if self.flow.equations.timed:
-            self._find_drives(jobs, shots)
+            self._find_drives(jobs, shots, distance)
         # What can only be watched has to repeat closely first.
         is_early = (shots.drive == Drive.UNKNOWN) & (
             self.requests.closeness[jobs] > self.tolerance / 10
@@ -176,10 +181,15 @@ class Pursuit:
         self._conclude(jobs[over], shots[over])
         self._watch_on(jobs[~over], shots[~over], distance[~over])
 
-    def _find_drives(self, jobs: Integers, shots: Shots) -> None:
+    def _find_drives(self, jobs: Integers, shots: Shots, distance: Floats) -> None:
         for i in np.flatnonzero(shots.drive != Drive.UNKNOWN).tolist():
             drive, time = drive_of(
-                self.flow, shots.rows[i], shots.sizes[i], shots.period[i], self.tolerance
+                self.flow,
+                shots.rows[i],
+                shots.sizes[i],
+                shots.period[i],
+                distance[i],
+                self.tolerance,
             )
             if drive != Drive.CHANGING:
                 shots.drive[i], shots.period[i] = drive, time

@@ -149,7 +149,7 @@ def shoot_shortest(
         near = np.asarray((gaps <= 1e-2 * parts.swing[:, None] * units_of(parts.sizes)).all(axis=1))
         for i in np.flatnonzero(near & (parts.drive == Drive.PERIODIC)).tolist():
             drive, period = drive_of(
-                flow, parts.rows[i], parts.sizes[i], parts.period[i], tolerance
+                flow, parts.rows[i], parts.sizes[i], parts.period[i], 0, tolerance
             )
             near[i] = drive == Drive.PERIODIC and math.isclose(period, parts.period[i])
         if near.any():
@@ -353,7 +353,7 @@ class _Newton:
         search.decide(watched & (drift > _ERROR_OF_A_TURN * self.tolerance), Outcome.LOST)
         search.decide(watched & is_timed, Outcome.WATCHED)
         # Tangents from elsewhere vouch for this cycle only if they changed little on the way.
-        doubt = np.maximum(np.maximum(search.moved, contraction), search.maps.noise) / (
+        doubt = np.maximum(np.maximum(search.moved / margin, contraction), search.maps.noise) / (
             0.1 * margin
         )
         needed = self.tolerance * np.minimum(3 * margin, 2)
@@ -367,11 +367,12 @@ class _Newton:
         search.decide(solved, Outcome.LOST)
 
         search.moved += error
-        search.fresh = (np.maximum(doubt, search.moved / (0.1 * margin)) >= 1) & ~watched
+        # Old tangents, or else too coarse a tolerance, may be why the steps hardly shrink.
+        stalled = ~search.fresh & (error > np.maximum(allowed, 0.1 * search.last_error))
+        search.fresh = (
+            (np.maximum(doubt, search.moved / (0.1 * margin**2)) >= 1) | stalled
+        ) & ~watched
         search.decide(at_finest & (noise > 0.1 * margin) & ~watched, Outcome.LOST)
-        stalled = (
-            is_accurate & ~search.fresh & (error > np.maximum(allowed, 0.3 * search.last_error))
-        )
         wanted = np.where(search.fresh, 0.02 * margin / _ERROR_OF_A_TURN, needed)
-        shots.accuracy = np.minimum(shots.accuracy / np.where(stalled, 10, 1), wanted)
+        shots.accuracy = np.minimum(shots.accuracy / np.where(stalled & is_accurate, 10, 1), wanted)
         search.last_error, search.last_noise = error.clip(1e-300), noise

@@ -1,3 +1,5 @@
+from itertools import groupby
+
 import numpy as np
 import pytest
 from helpers import hopf_oscillator, parse
@@ -7,13 +9,23 @@ import circuitlab as cl
 
 @pytest.mark.parametrize(
     ("parameter", "low", "high", "hopf", "both"),
-    [("mu_B", 1, 1000, [16.3172, 574.389], 16), ("omega", 1e-6, 1, [1.48396e-5, 0.0869229], 0.1)],
+    [
+        ("mu_B", 1, 1000, [16.3172, 574.389], 16),
+        pytest.param("omega", 1e-6, 1, [1.48396e-5, 0.0869229], 0.1, marks=pytest.mark.slow),
+    ],
 )
 def test_hal_bifurcations(hal, parameter, low, high, hopf, both):
     report = cl.Bifurcations(parameter, low, high).analyze(hal)
     assert (report.hopf, report.folds) == (pytest.approx(hopf, rel=1e-5), [])
     assert any(start < both < end for start, end in report.coexistence)
     assert not any(start < hal.parameters[parameter] < end for start, end in report.coexistence)
+    # One branch of cycles joins the Hopf points. It is stable between its folds, and only there.
+    (branch,), (first, last) = report.cycles, report.cycle_folds
+    assert sorted(branch.parameter[[0, -1]]) == report.hopf
+    assert [bool(key) for key, _ in groupby(branch.stable)] == [False, True, False]
+    assert np.ravel(report.coexistence) == pytest.approx([first, *hopf, last], rel=1e-5)
+    regimes = cl.scan(hal, cl.Grid({parameter: [0.999 * first, 1.001 * last]}))["regime"]
+    assert list(regimes) == ["steady", "steady"]
 
 
 def test_folds():

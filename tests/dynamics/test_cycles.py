@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import GOODWIN, hopf_oscillator, parse, refused
+from helpers import GOODWIN, hopf_oscillator, parse, refused, roessler
 
 import circuitlab as cl
 
@@ -103,11 +103,10 @@ def test_pulses_of_one_species():
 
 @pytest.mark.parametrize(("c", "period"), [(2.5, 5.749), (3.5, 11.545), (5.7, None)])
 def test_period_doubling_and_chaos(c, period):
-    roessler = parse("x' = -y - z\ny' = x + 0.2 * y\nz' = 0.2 + z * (x - c)", {"c": c}, {"x": 1})
-    report = cl.Phases(max_steps=200_000).analyze(roessler)
+    report = cl.Phases(max_steps=200_000).analyze(roessler(c))
     assert report.regime == ("oscillating" if period else "undecided")
     if period:
-        run = cl.simulate(roessler, times=[3000, 3000 + report.period / 2, 3000 + report.period])
+        run = cl.simulate(roessler(c), times=[3000, 3000 + report.period / 2, 3000 + report.period])
         assert report.period == pytest.approx(period, rel=1e-3)
         assert abs(run["x"][2] - run["x"][0]) < 1e-2 < abs(run["x"][1] - run["x"][0])
 

@@ -19,7 +19,9 @@
 #define LOOSEST_RTOL 1e-4
 #define QUIET_STEPS 10 /* a steady state holds for this many steps ... */
 #define QUIET_SPAN 30  /* ... and this many times as long as it took to reach */
-#define MOST_DRIFT 1e-3 /* past this, rounding leaves no time for so long a wait */
+#define LATE_DRIFT 1e-3 /* past this, rounding leaves no time for so long a wait */
+#define MOST_DRIFT 1e-2
+#define HOPELESS_DRIFT 16
 #define END_OF_TIME 1e25
 #define INPUT_PATIENCE 2000 /* stops without a change, after which a comparison counts as fixed */
 
@@ -277,7 +279,7 @@ static void trace(Cycle *cycle, const Step *step, const Quartic *curve, double f
  * like 1 / time would otherwise be followed until that drift passes for movement. */
 static double rounding_drift(const Step *step, double time)
 {
-    return 4 * DBL_EPSILON * step->ask->fastest_rate(step) * time;
+    return 64 * DBL_EPSILON * step->ask->fastest_rate(step) * time;
 }
 
 static int is_at_rest(Cycle *cycle, const Step *step, double time)
@@ -285,7 +287,7 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
     const Table relevant = cycle->relevant;
     Lane state = step->state, next = step->next;
     Lane peaks = step->peaks;
-    if (time > 2 * cycle->drift_time) cycle->drift = rounding_drift(step, cycle->drift_time = time);
+    if (time > 1.5 * cycle->drift_time) cycle->drift = rounding_drift(step, cycle->drift_time = time);
     int moved = settings_differ(cycle, cycle->settings, cycle->anchor_settings);
     for (int i = 0; i < relevant.rows; i++) {
         Extent *extent = cycle->now + i;
@@ -302,8 +304,8 @@ static int is_at_rest(Cycle *cycle, const Step *step, double time)
         cycle->quiet_steps = 0;
         return 0;
     }
-    const int is_late = cycle->drift >= MOST_DRIFT;
-    if (++cycle->quiet_steps < (is_late ? 2 : QUIET_STEPS) || time < (is_late ? 2 : QUIET_SPAN) * cycle->anchor_time) return 0;
+    const int is_late = cycle->drift >= LATE_DRIFT;
+    if (++cycle->quiet_steps < (is_late ? 1 : QUIET_STEPS) || time < (is_late ? 2 : QUIET_SPAN) * cycle->anchor_time) return 0;
     cycle->rtol = cycle->request.rtol;
     /* Steps must have grown long: many short ones prove nothing. */
     if (isinf(step->barrier) ? cycle->anchor_time == cycle->origin && time < 1e6 : step->clock_stops < cycle->anchor_clock_stops + 16)
@@ -319,7 +321,7 @@ static int judge(Cycle *cycle, const Step *step)
     double time = step->time + reach * step->length;
     if (is_at_rest(cycle, step, time)) return STEADY;
     const double last_mark = cycle->count ? cycle->marks[(cycle->count - 1) % RING].time : cycle->origin;
-    if (time > END_OF_TIME || (cycle->drift > 1 && time > 1e3 * last_mark)) return UNSETTLED;
+    if (time > END_OF_TIME || (cycle->drift > HOPELESS_DRIFT && !cycle->quiet_steps && time > 1e3 * last_mark)) return UNSETTLED;
     if (step->attempts - cycle->last_mark_step > cycle->patience) {
         cycle->patience += cycle->patience / (cycle->relevant.rows + 1) + 1;
         follow(cycle, step, (cycle->reference + 1) % cycle->relevant.rows);

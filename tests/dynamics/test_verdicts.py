@@ -1,0 +1,156 @@
+"""A verdict rests on the stability of what the run is heading for."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from helpers import forced_brusselator, hopf_oscillator, parse, roessler
+from scipy import integrate
+
+import circuitlab as cl
+
+TOGGLE = parse(
+    "0 -> U; a / (1 + V^2)\n0 -> V; a / (1 + U^2)\nU -> 0 @ 1\nV -> 0 @ 1", {"a": 10}, phases="U, V"
+)
+
+
+def brusselator(b):
+    return parse("0 -> X @ 1\nX -> Y @ b\n2 X + Y -> 3 X @ 1\nX -> 0 @ 1", {"b": b})
+
+
+@pytest.mark.parametrize(
+    ("circuit", "exponent"),
+    [
+        (forced_brusselator(0.08), 0.012),
+        (roessler(5.7), 0.0714),
+        (
+            parse(
+                "x' = 10 * (y - x)\ny' = x * (28 - z) - y\nz' = x * y - 8 / 3 * z", initial={"x": 1}
+            ),
+            0.906,
+        ),
+    ],
+)
+def test_chaos_is_undecided_with_its_lyapunov_exponent(circuit, exponent):
+    report = cl.Phases(max_steps=400_000).analyze(circuit)
+    assert (report.regime, math.isnan(report.period)) == ("undecided", True)
+    found = re.search(r"is chaotic.*Lyapunov exponent is (\S+) ± (\S+)", report.reason)
+    assert float(found[1]) == pytest.approx(exponent, rel=0.2)
+
+
+def test_two_rhythms_without_a_common_period_are_neither_a_cycle_nor_chaos():
+    for text in (
+        "0 -> X; 2 + sin(time) + sin(sqrt(2) * time)\nX -> 0 @ 1",
+        "X' = 0.01 * sin(1.7 * time) + Y\nY' = (1 - X^2) * Y - X",
+    ):
+        report = cl.Phases("X", max_steps=100_000).analyze(parse(text, initial={"X": 1}))
+        assert (report.regime, "does not show chaos" in report.reason) == ("undecided", True)
+
+
+@pytest.mark.parametrize(
+    ("law", "period"),
+    [
+        ("1 + sin(time)", 2 * math.pi),
+        ("sin(time)^2", math.pi),
+        ("2 + sin(time) + 0.01 * sin(time / 10)", 20 * math.pi),
+        ("ceil(sin(pi * time / 12 + 0.001) / 2)", 24),
+        ("(1 + sin(time)) * (2 - exp(-time / 500))", 2 * math.pi),
+    ],
+)
+def test_a_forced_cycle_has_the_period_of_its_inputs_exactly(law, period):
+    report = cl.Phases("X").analyze(parse(f"0 -> X; {law}\nX -> 0 @ 1"))
+    assert (report.period, report.reason) == (pytest.approx(period, rel=1e-12), "")
+
+
+def test_an_input_without_effect_leaves_the_cycle_free():
+    circuit = hopf_oscillator(1).with_parameters(c="1 + 0 * sin(1.3 * time)")
+    assert cl.Phases().analyze(circuit).period == pytest.approx(2 * math.pi, rel=1e-5)
+
+
+def test_a_pulse_train_of_no_height_leaves_it_free_too():
+    circuit = hopf_oscillator(1).with_input("mu", cl.PulseTrain(0, 1, 6.2, 1))
+    report = cl.Phases().analyze(circuit)
+    assert (report.period, report.reason) == (pytest.approx(2 * math.pi, rel=1e-5), "")
+
+
+def test_a_late_smooth_input_is_waited_for_by_a_cycle_too():
+    circuit = hopf_oscillator(1).with_parameters(mu="2.5 + 1.5 * tanh(time - 2000)")
+    assert cl.Phases().analyze(circuit).peak["x"] == pytest.approx(2, rel=1e-4)
+
+
+@pytest.mark.parametrize(("mu", "start"), [(1e-5, 1), (1e-5, 1e-5)])
+def test_a_slow_approach_to_a_cycle_is_not_waited_out(mu, start):
+    report = cl.Phases(max_steps=50_000).analyze(hopf_oscillator(mu, start))
+    assert report.peak["x"] == pytest.approx(math.sqrt(mu), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("b", "regime"), [(2.0001, "oscillating"), (1.9999, "steady"), (2, "undecided")]
+)
+def test_either_side_of_a_hopf_point(b, regime):
+    assert cl.Phases(max_steps=50_000).analyze(brusselator(b)).regime == regime
+
+
+@pytest.mark.parametrize(("share", "radius"), [(0.99, 0), (1.01, 1)])
+def test_newton_does_not_leap_over_an_unstable_cycle(share, radius):
+    growth = "1e-3 * (r2 - 0.49) * (1 - r2)"
+    circuit = parse(
+        f"x' = x * g - y\ny' = y * g + x\nr2 := x^2 + y^2\ng := {growth}",
+        initial={"x": 0.7 * share},
+    )
+    report = cl.Phases("x").analyze(circuit)
+    assert np.fmax(report.peak["x"], report.level["x"]) == pytest.approx(radius, abs=1e-4)
+
+
+def test_a_run_that_lies_on_an_unstable_cycle_is_nudged_off():
+    """Two like clocks that push each other apart stay in step only from a like start."""
+    clock = "x{0}' = x{0} * (1 - x{0}^2 - y{0}^2) - y{0} + 0.1 * (x{0} - x{1})\ny{0}' = y{0} * (1 - x{0}^2 - y{0}^2) + x{0} + 0.1 * (y{0} - y{1})"
+    pair = parse(clock.format(1, 2) + "\n" + clock.format(2, 1), initial={"x1": 1, "x2": 1})
+    report = cl.Phases("x1").analyze(pair)
+    assert report.peak["x1"] == pytest.approx(math.sqrt(1.2), rel=1e-4)
+    assert "unstable cycle" in report.reason
+
+
+@pytest.mark.parametrize(("c", "turns"), [(2.83, 1), (2.835, 2), (3.835, 2), (3.84, 4)])
+def test_the_period_next_to_a_doubling(c, turns):
+    assert cl.Phases().analyze(roessler(c)).period == pytest.approx(5.78 * turns, rel=0.005)
+
+
+def test_a_cycle_of_a_family_is_the_one_through_the_start():
+    def rates(_, logs):
+        return 1 - math.exp(logs[1]), math.exp(logs[0]) - 1
+
+    exact = integrate.solve_ivp(
+        rates,
+        (0, 100),
+        [math.log(60), 0],
+        "DOP853",
+        events=lambda _, logs: logs[1],
+        rtol=1e-11,
+        atol=1e-12,
+    )
+    report = cl.Phases().analyze(
+        parse("X -> 2 X @ 1\nX + Y -> 2 Y @ 1\nY -> 0 @ 1", initial={"X": 60, "Y": 1})
+    )
+    assert report.period == pytest.approx(exact.t_events[0][2], rel=1e-4)
+    assert "family" in report.reason
+
+
+def test_a_saddle_is_left_and_a_tie_has_no_winner():
+    report = cl.Phases().analyze(TOGGLE)
+    assert (report.dominant, "nudged" in report.reason) == ("U", True)
+    assert report.level == pytest.approx({"U": 5 + math.sqrt(24), "V": 5 - math.sqrt(24)}, rel=1e-5)
+    tie = cl.Phases().analyze(TOGGLE.with_parameters(a=1))
+    assert (tie.regime, tie.dominant, tie.reason) == ("steady", None, "")
+
+
+@pytest.mark.parametrize("text", ["X -> B @ 1\nX -> C @ 1", "X -> 0; sqrt(X)"])
+def test_a_harmless_rest_is_not_called_unstable(text):
+    report = cl.Phases().analyze(parse(text, initial={"X": 1}))
+    assert (report.regime, report.reason, report.level["X"]) == ("steady", "", 0)
+
+
+def test_drift_names_the_species():
+    report = cl.Phases().analyze(parse("0 -> X @ 1\nA <-> B; X * A / (1 + X), B", initial={"A": 1}))
+    assert (report.regime, "'X' is still drifting" in report.reason) == ("undecided", True)
