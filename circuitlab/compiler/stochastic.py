@@ -9,6 +9,7 @@ from ..model.elements import Reaction, changes_of, kinetics_of, size_of
 from ..model.model import Model
 from ..model.structure import net_changes
 from .cache import cached
+from .cancellation import cancelled_exactly
 from .dataflow import TIME, Dataflow, starts, table
 from .layout import layout_of
 from .lowering import Lowering
@@ -42,13 +43,20 @@ def molecules_per_unit(circuit: Model, volume: float) -> Floats:
 
 
 def reactions_of(
-    circuit: Model, volume: float, signals: tuple[str, ...] = (), threshold: float | None = None
+    circuit: Model,
+    volume: float,
+    signals: tuple[str, ...] = (),
+    threshold: float | None = None,
+    mirror: float | None = None,
 ) -> Reactions:
-    """Signals are in molecules. A `threshold` is one more signal, which stays where it is."""
+    """Signals are in molecules. A `threshold` is one more signal, which stays where it is.
+
+    Before it comes the first signal's reflection in the level `mirror`, whose peaks are dips.
+    """
     key = ("reactions", volume, signals)
     if threshold is None:
-        return cached(circuit, key, lambda: _compile(circuit, volume, signals, None))
-    return _compile(circuit, volume, signals, threshold)
+        return cached(circuit, key, lambda: _compile(circuit, volume, signals, None, None))
+    return _compile(circuit, volume, signals, threshold, mirror)
 
 
 def _refuse(culprit: str, cause: str) -> CircuitLabError:
@@ -95,7 +103,8 @@ class _Counting:
     def propensity(self, reaction: Reaction) -> tuple[int, list[int], bool]:
         """A constant, its factors, and whether their product may turn negative."""
         flow = self.flow
-        constant, factors = flow.factors(self.lowering.value(kinetics_of(reaction)))
+        kinetics = self.lowering.value(kinetics_of(reaction))
+        constant, factors = flow.factors(cancelled_exactly(flow, kinetics, self.scales))
         constant = flow.apply("mul", constant, self.volume)
         guarded = any(factor not in self.scales for factor in factors)
         for name, order in reaction.reactants.items() if reaction.law is None else ():
@@ -110,7 +119,11 @@ class _Counting:
 
 
 def _compile(
-    circuit: Model, volume: float, names: tuple[str, ...], threshold: float | None
+    circuit: Model,
+    volume: float,
+    names: tuple[str, ...],
+    threshold: float | None,
+    mirror: float | None,
 ) -> Reactions:
     _check_discrete(circuit)
     counting = _Counting(circuit, volume)
@@ -142,6 +155,7 @@ def _compile(
                     f"the {kind} {quoted(str(owner))}",
                     "it changes with time between firings, other than in steps",
                 )
+    signals += [] if mirror is None else [flow.apply("sub", flow.literal(2 * mirror), signals[0])]
     signals += [] if threshold is None else [flow.literal(threshold)]
     rates = [register for term in terms for register in term[1:]]
     stepped = [*rates, *events.triggers, *signals]

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ..base.arrays import Floats, Integers
-from ..base.errors import CircuitLabError
+from ..base.errors import CircuitLabError, quoted
 from ..circuit import Circuit
 from ..compiler.layout import layout_of
 from ..compiler.stochastic import molecules_per_unit, reactions_of
@@ -35,8 +35,21 @@ def counted_start(circuit: Circuit, volume: float) -> Floats:
                 f"{species.name!r} starts at {count:.12g} molecules, but the SSA needs a whole "
                 "number from 0 to 2^53. Change its initial value, or the volume."
             )
+        else:
+            _check_enough(circuit, species.name, count)
         row[0, 1 + i] = count
     return row
+
+
+def _check_enough(circuit: Circuit, name: str, count: float) -> None:
+    """A constant species may be a fraction, but n(n - 1) means nothing for n below 2."""
+    for reaction in circuit.reactions:
+        order = reaction.reactants.get(name, 0)
+        if reaction.law is None and order > max(count, 1):
+            raise CircuitLabError(
+                f"{name!r} is held at {count:.6g} molecules, but {quoted(str(reaction))} takes "
+                f"{order:g} at once. Raise the volume, or write the rate as a law after ';'."
+            )
 
 
 @attrs.frozen(eq=False)
