@@ -1,12 +1,16 @@
-"""Statistics of noisy episodes, which are rows of (signal, duration, peak) in order of time."""
+"""Statistics of noisy episodes, which are rows of (signal, duration, peak) in order of time.
+
+An episode without a peak is censored: it had lasted so long when its run was cut off.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Column, Floats
 
 
 def _mean(values: Floats) -> float:
@@ -38,29 +42,75 @@ def half_height(values: Floats) -> float:
     return sum(swing or (low, high)) / 2
 
 
-def _spread(durations: Floats) -> tuple[float, float]:
-    """The standard error, widened if one pulse foretells the next, and the CV."""
-    if len(durations) < 2:
-        return math.nan, math.nan
-    deviation, centred = float(durations.std(ddof=1)), durations - durations.mean()
+def _standard_error(values: Floats) -> float:
+    """Of the mean, widened if one value foretells the next."""
+    if len(values) < 2:
+        return math.nan
+    centred = values - values.mean()
     memory = min(max(float(centred[1:] @ centred[:-1] / (centred @ centred or 1)), 0), 0.95)
-    error = deviation * math.sqrt((1 + memory) / (1 - memory) / len(durations))
-    return error, deviation / (_mean(durations) or math.nan)
+    return float(values.std(ddof=1)) * math.sqrt((1 + memory) / (1 - memory) / len(values))
+
+
+@attrs.frozen(eq=False)
+class _Phase:
+    """`lengths` has each censored episode prolonged by `excess`, what it may still have taken."""
+
+    lengths: Floats
+    censored: Column
+    excess: float = 0.0
+    guess_error: float = 0.0  # what the error of `excess` adds to that of the mean
+
+    @classmethod
+    def of(cls, episodes: Floats) -> "_Phase":
+        """Only the tail is taken to be exponential, with the rate at which long episodes end."""
+        lengths, censored = episodes[:, 1], np.isnan(episodes[:, 2])
+        if not censored.any() or censored.all():
+            return cls(np.where(censored, np.nan, lengths), censored)
+        knee = min(np.median(lengths[~censored]), lengths[censored].min())
+        ended = int((lengths[~censored] >= knee).sum())
+        excess = float(np.maximum(lengths - knee, 0).sum()) / ended
+        error = censored.mean() * excess / math.sqrt(ended)
+        return cls(lengths + excess * censored, censored, excess, error)
+
+    def widened(self, error: float) -> float:
+        unseen = self.excess**2 * self.censored.sum() / max(len(self.lengths), 1) ** 2
+        return math.sqrt(error**2 + self.guess_error**2 + unseen)
+
+    def cv(self) -> tuple[float, float]:
+        """The CV, and its standard error from the influence of each episode."""
+        if len(self.lengths) < 2 or not (mean := _mean(self.lengths)):
+            return math.nan, math.nan
+        cv = math.sqrt(self.lengths.var(ddof=1) + self.excess**2 * self.censored.mean()) / mean
+        relative = self.lengths / mean - 1
+        error = _standard_error(relative**2 / (2 * cv or 1) - cv * relative)
+        return cv, math.hypot(error, self.guess_error / mean)
 
 
 def summarise(names: Sequence[str], episodes: Floats) -> dict[str, Any]:
     """Fields of a PhasesReport. A signal past the names is the gap between single pulses."""
     by_signal = [episodes[episodes[:, 0] == signal] for signal in range(max(len(names), 2))]
-    durations = {name: own[:, 1].copy() for name, own in zip(names, by_signal, strict=False)}
-    spreads = {name: _spread(values) for name, values in durations.items()}
-    means = [_mean(own[:, 1]) for own in by_signal]
+    phases = [_Phase.of(own) for own in by_signal]
+    means, lengths = [_mean(phase.lengths) for phase in phases], np.zeros(len(episodes))
+    for signal, phase in enumerate(phases):
+        lengths[episodes[:, 0] == signal] = phase.lengths
     # Two phases alternate. Among more, the period is the mean time between turns of the rarest.
-    turns = min((len(own) for own in by_signal if len(own)), default=math.nan)
+    rarest = min((own for own in by_signal if len(own)), key=len, default=None)
+    period, cycles = math.nan, lengths
+    if rarest is not None:
+        period = sum(means) if len(means) == 2 else float(lengths.sum()) / len(rarest)
+        cycles = np.add.reduceat(lengths, np.flatnonzero(episodes[:, 0] == rarest[0, 0]))[:-1]
+    period_error = _standard_error(cycles)
+    for phase in phases:
+        period_error = phase.widened(period_error)
+    named = dict(zip(names, phases, strict=False))
+    whole = {name: own[~named[name].censored] for name, own in zip(names, by_signal, strict=False)}
     return {
-        "durations": durations,
+        "durations": {name: own[:, 1].copy() for name, own in whole.items()},
         "duration": dict(zip(names, means, strict=False)),
-        "period": sum(means) if len(means) == 2 else float(episodes[:, 1].sum()) / turns,
-        "peak": {name: _mean(own[:, 2]) for name, own in zip(names, by_signal, strict=False)},
-        "standard_error": {name: error for name, (error, _) in spreads.items()},
-        "cv": {name: cv for name, (_, cv) in spreads.items()},
+        "period": period,
+        "period_error": period_error,
+        "peak": {name: _mean(own[:, 2]) for name, own in whole.items()},
+        "standard_error": {k: v.widened(_standard_error(v.lengths)) for k, v in named.items()},
+        "cv": {name: phase.cv()[0] for name, phase in named.items()},
+        "cv_error": {name: phase.cv()[1] for name, phase in named.items()},
     }

@@ -1,38 +1,28 @@
 """Phases of the SSA, timed inside many independent runs."""
 
 import math
-from contextlib import closing
 from functools import cached_property
 
 import attrs
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import CircuitLabError
+from ..base.display import with_unit
 from ..circuit import Circuit
-from ..compiler.layout import layout_of
-from ..compiler.readout import values_at
-from ..compiler.stochastic import molecules_per_unit, reactions_of
-from ..kernels.jobs import Jobs, Status, Watch
-from ..simulation.driver import run_ssa
-from ..simulation.ensemble import counted_start
-from ..simulation.outcome import explain
-from ..simulation.parallel import map_chunks, worker_count
+from ..compiler.stochastic import Reactions, reactions_of
+from ..simulation.driver import current_scope
 from ..simulation.seeds import resolve_seed
+from . import levels
 from .cycles import find_cycles
-from .episodes import half_height, summarise
+from .episodes import summarise
+from .jumps import LANES, PILOT_RUN, Jumps, Pilot, RunFailedError, Task, Watched
 from .signals import Signals
 from .verdict import Verdict
 
 _TRANSIENT_CYCLES = 2
 _MOST_RUNS = 64
-_PILOT_RUN = 2**40  # far from the runs that are timed
-_PILOT_FIRINGS = 2_000_000
-_ENDINGS = (Status.FINISHED, Status.CYCLE, Status.STEADY, Status.OUT_OF_STEPS)
-
-
-class _RunFailedError(CircuitLabError):
-    pass
+_MOST_ROUNDS = 6
+_PATIENCE = 2e7
 
 
 @attrs.frozen(kw_only=True)
@@ -47,168 +37,243 @@ class Settings:
     workers: int | None
 
 
+@attrs.frozen(eq=False)
+class _Outcome:
+    regime: str
+    reason: str = ""
+    dominant: str | None = None
+    episodes: Floats = attrs.Factory(lambda: np.empty((0, 3)))
+
+
 class Sampling:
     """Levels are in molecules here, except in the verdict."""
 
     def __init__(self, settings: Settings, circuit: Circuit, signals: Signals) -> None:
         self.settings, self.circuit, self.signals = settings, circuit, signals
-        self.seed, self.volume = resolve_seed(settings.seed), float(settings.volume)
-        self.start = counted_start(circuit, self.volume)
-        self.per_unit = molecules_per_unit(circuit, self.volume)
-        scales = dict(zip(circuit.species_names, self.per_unit.tolist(), strict=True))
-        self.scales = np.array([scales.get(name, self.volume) for name in signals.names])
+        self.seed = resolve_seed(settings.seed)
+        self.jumps = Jumps(circuit, float(settings.volume), settings.workers)
+        self.scales = self.jumps.scales(signals.names)
         self.margin = settings.margin
         self.threshold = (
             None if signals.threshold is None else signals.threshold * float(self.scales[0])
         )
-        self.counting_noise = False
-        self.patience = settings.max_steps or 2e7 * max(1, math.sqrt(self.volume))
-
-    @cached_property
-    def ode(self) -> Verdict:
-        return find_cycles(self.circuit, self.signals, {}, 1e-3, 20_000).verdict(0)
-
-    def _checked(self, jobs: Jobs) -> Jobs:
-        for job in np.flatnonzero(~np.isin(jobs.status, _ENDINGS)).tolist():
-            raise _RunFailedError(explain(self.circuit, jobs, job, stochastic=True))
-        return jobs
-
-    def _pilot(self) -> Floats:
-        """The signals of one long run, at even times over its later part."""
-        compiled = reactions_of(self.circuit, self.volume)
-
-        def run(times: Floats, firings: float) -> Jobs:
-            jobs = Jobs(compiled.network, self.start, times, firings)
-            run_ssa(compiled, jobs, 0, _PILOT_RUN)  # the same levels for every seed
-            return self._checked(jobs)
-
-        if math.isfinite(self.ode.period):
-            end = (100 if self.signals.single else 20) * self.ode.period
-        else:  # as far as a fixed number of firings goes, or to the last firing
-            end = 1e-6
-            while (
-                end < 1e12
-                and (jobs := run(np.array([4 * end]), _PILOT_FIRINGS)).status[0] == Status.FINISHED
-            ):
-                end *= 4
-                if jobs.steps[0] > _PILOT_FIRINGS / 8 or (
-                    len(compiled.network.clock_switches) and end > 1e5
-                ):
-                    break
-        times = np.linspace(end / 10, end, 10_000)
-        rows = np.repeat(layout_of(self.circuit).start(self.circuit), len(times), axis=0)
-        values = run(times, math.inf).values[0].T
-        rows[:, 0], rows[:, 1 : 1 + values.shape[1]] = times, values
-        rows[:, 1 : 1 + len(self.per_unit)] /= self.per_unit
-        levels: Floats = values_at(self.circuit, self.signals.names, rows) * self.scales
-        return levels
-
-    def _choose_levels(self) -> None:
-        """The margin is twice the Poisson noise of the weakest phase, and well under its lead."""
-        if self.margin is not None and (self.threshold is not None or not self.signals.single):
-            return
-        levels = self._pilot()
-        if self.signals.single:
-            mean = levels.mean()
-            self.counting_noise = bool(
-                self.threshold is None
-                and self.margin is None
-                and mean > 5
-                and levels.var() < 2 * mean
-            )
-            if self.threshold is None:
-                self.threshold = half_height(levels[:, 0])
-            levels = np.hstack([levels, np.full_like(levels, self.threshold)])
-        ranked = np.sort(levels, axis=1)
-        lead, leader = ranked[:, -1] - ranked[:, -2], levels.argmax(axis=1)
-        typical = [
-            (np.percentile(lead[own], 75), np.percentile(ranked[own, -1], 75))
-            for signal in range(levels.shape[1])
-            if (own := (leader == signal) & (lead > 0)).any()
-        ]
-        weakest, height = min(typical, default=(1, 1))
-        if self.margin is None:
-            margin = float(
-                min(
-                    2 * math.sqrt(abs(height) or weakest),
-                    weakest / (3 if self.signals.single else 2),
-                )
-            )
-            self.margin = float(round(margin)) if margin >= 1 else margin
-
-    def __call__(self, work: tuple[range, int]) -> tuple[Jobs, Floats]:
-        runs, quota = work
-        compiled = reactions_of(self.circuit, self.volume, self.signals.names, self.threshold)
-        jobs = Jobs(
-            compiled.network, np.repeat(self.start, len(runs), axis=0), max_steps=self.patience
-        )
-        episodes = np.full((len(runs), quota, 3), np.nan)
-        margins = np.full((len(runs), 1), float(self.margin or 1))
-        watch = Watch("episodes", margins, episodes.reshape(len(runs), -1))
-        run_ssa(compiled, jobs, self.seed, runs.start, watch)
-        return self._checked(jobs), episodes
-
-    def _sample(self) -> tuple[Jobs | None, Floats]:
-        """The episodes, or else a batch in which a run stopped changing phase."""
-        kinds, pulses = max(len(self.signals.names), 2), int(self.settings.pulses)
-        transient = _TRANSIENT_CYCLES * kinds
-        # One run first, or a circuit that never pulses would cost every run its full patience.
-        jobs, _ = self((range(_PILOT_RUN, _PILOT_RUN + 1), transient))
-        if jobs.status[0] != Status.CYCLE:
-            return jobs, np.empty((0, 3))
-        runs = min(max(pulses // 8, 1), _MOST_RUNS)
-        each = math.ceil(pulses / runs)
-        size = max(math.ceil(runs / worker_count(self.settings.workers)), 16)
-        chunks = [
-            (range(i, min(i + size, runs)), transient + each * kinds) for i in range(0, runs, size)
-        ]
-        with closing(map_chunks(self, chunks, len(chunks))) as finished:
-            results = [result for _, result in sorted(finished, key=lambda pair: pair[0][0].start)]
-        for jobs, _ in results:
-            if (jobs.status != Status.CYCLE).any():
-                return jobs, np.empty((0, 3))
-        episodes = np.concatenate([found[:, transient:].reshape(-1, 3) for _, found in results])
-        return None, episodes[: pulses * kinds]
-
-    def _stalled(self, jobs: Jobs) -> tuple[str, str | None, str]:
-        job = int(np.flatnonzero(jobs.status != Status.CYCLE)[0])
-        if jobs.status[job] == Status.STEADY:
-            row = jobs.final_rows()[job : job + 1]
-            row[:, 1 : 1 + len(self.per_unit)] /= self.per_unit
-            largest = self.signals.names[values_at(self.circuit, self.signals.names, row).argmax()]
-            return "steady", largest, "A run ended in a state in which nothing can fire."
-        waited = f"A run went max_steps = {self.patience:,.0f} firings without a change of phase."
-        ode = find_cycles(self.circuit, self.signals, {}, 1e-5, 10**6).verdict(0)
-        if ode.regime == "failed":
-            return "failed", None, f"{waited} In the ODE: {ode.reason}"
-        if ode.regime == "steady":
-            return "steady", ode.dominant, f"{waited} The ODE is steady too."
-        return "undecided", None, f"{waited} Lower the margin, or raise max_steps."
+        self.kinds = max(len(signals.names), 2)
+        self.patience = settings.max_steps or _PATIENCE * max(1, math.sqrt(settings.volume))
 
     def verdict(self) -> Verdict:
-        regime, dominant, reason, episodes = "pulsing", None, "", np.empty((0, 3))
         try:
-            self._choose_levels()
-            if self.counting_noise and self.ode.regime == "steady":
-                regime, reason = (
-                    "steady",
-                    "The ODE is steady, and the SSA adds only counting noise.",
-                )
-            else:
-                stalled, episodes = self._sample()
-                if stalled:
-                    regime, dominant, reason = self._stalled(stalled)
-                elif self.ode.regime == "steady":
-                    reason = "The ODE is steady, so it is noise that makes these pulses."
-        except _RunFailedError as error:
-            regime, reason = "failed", str(error)
+            outcome = self._outcome()
+        except RunFailedError as error:
+            outcome = _Outcome("failed", str(error))
+        episodes = outcome.episodes
         episodes[:, 2] /= np.append(self.scales, 1)[episodes[:, 0].astype(int)]
         return Verdict(
-            regime=regime,
-            dominant=None if self.signals.single else dominant,
-            reason=reason,
+            regime=outcome.regime,
+            dominant=None if self.signals.single else outcome.dominant,
+            reason=outcome.reason,
             margin=self.margin,
             threshold=None if self.threshold is None else self.threshold / float(self.scales[0]),
             seed=self.seed,
             **summarise(self.signals.names, episodes),
         )
+
+    @cached_property
+    def ode(self) -> Verdict:
+        return find_cycles(self.circuit, self.signals, {}, 1e-3, 20_000).verdict(0)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        turns = 100 if self.signals.single else 20
+        end = turns * self.ode.period if math.isfinite(self.ode.period) else self.jumps.reach()
+        pilot = self.jumps.pilot(self.signals.names, end)
+        assert pilot is not None
+        return pilot
+
+    @cached_property
+    def compiled(self) -> Reactions:
+        return reactions_of(self.circuit, self.jumps.volume, self.signals.names, self.threshold)
+
+    def _look(self) -> float:
+        """The firings of each of the runs that look for pulses, within what a scan allows."""
+        limits = current_scope.get()
+        left = math.inf if limits is None else (limits.budget - limits.spent) / (2 * LANES)
+        return max(min((self.settings.max_steps or _PATIENCE) / 4, left), 1)
+
+    def _search(self, signal: int) -> levels.Pulses | levels.NoPulses:
+        alone = attrs.evolve(self.pilot, levels=self.pilot.levels[:, signal : signal + 1])
+        return levels.search(self.jumps, self.signals.names[signal], alone, self._look())
+
+    def _find_pulses(self) -> levels.Pulses | levels.NoPulses:
+        """Of a single signal. A margin that was given says how large a swing must be."""
+        plain = levels.at_half_height(values := self.pilot.levels)
+        reach = min(values.max() - plain.threshold, plain.threshold - values.min())
+        if math.isfinite(self.ode.period) or reach >= (self.margin or math.inf):
+            return plain
+        found = self._search(0)
+        if isinstance(found, levels.NoPulses) and found.doubt and self.ode.regime != "steady":
+            return plain  # swings that the ODE has too, such as those of chaos
+        return found
+
+    def _outcome(self) -> _Outcome:
+        rare = False
+        if self.signals.single and self.threshold is None:
+            found = self._find_pulses()
+            if isinstance(found, levels.NoPulses):
+                return self._only_noise(found, 0)
+            self.threshold, rare = found.threshold, found.rare
+            self.margin = self.margin or found.margin
+        elif self.margin is None:
+            self.margin = levels.margin_for(self.pilot.levels, self.threshold)
+        # One run first, or a circuit that never pulses would cost every run its full patience.
+        transient = _TRANSIENT_CYCLES * self.kinds
+        if not rare and self._watch(range(PILOT_RUN, PILOT_RUN + 1), transient).timed < transient:
+            each, rare = self._look(), True
+            scouts = range(PILOT_RUN + 1, PILOT_RUN + 1 + LANES)
+            watched = self._watch(
+                scouts, self.kinds, firings=each, renews=False, since=self.pilot.settling(each)
+            )
+            if not watched.timed:
+                return self._no_change(watched)
+        return self._flicker() or self._time_pulses(rare=rare)
+
+    def _flicker(self) -> _Outcome | None:
+        """Basal noise may swap two signals that rest close together."""
+        if self.signals.single or self.settings.margin or math.isfinite(self.ode.period):
+            return None
+        for signal in range(len(self.signals.names)):
+            found = self._search(signal)
+            if isinstance(found, levels.Pulses) or found.doubt:
+                return None
+        assert isinstance(found, levels.NoPulses)
+        outcome = self._only_noise(found, signal)
+        swaps = "Only basal noise changes which species leads. Give margin= to time that."
+        return attrs.evolve(outcome, reason=f"{swaps} {outcome.reason}")
+
+    def _watch(self, runs: range, episodes: int, **changes: float) -> Watched:
+        assert self.margin is not None
+        usual = {"firings": self.patience, "renews": True, **changes}
+        task = Task(seed=self.seed, runs=runs, margin=self.margin, episodes=episodes, **usual)  # type: ignore[arg-type]
+        return self.jumps.watch(self.compiled, task, "Timing phases")
+
+    def _time_pulses(self, *, rare: bool) -> _Outcome:
+        """More runs make up for those that gave out, as long as most episodes do end."""
+        pulses = int(self.settings.pulses)
+        wanted, batches, episodes = pulses * self.kinds, list[Watched](), np.empty((0, 3))
+        runs = min(max(pulses // 8, 1), _MOST_RUNS)
+        if not rare:
+            transient = _TRANSIENT_CYCLES * self.kinds
+            batches += [self._watch(range(runs), transient + math.ceil(pulses / runs) * self.kinds)]
+            episodes = _rows(batches[0], transient)
+        for _ in range(_MOST_ROUNDS):
+            if len(episodes) >= wanted or any(batch.frozen.any() for batch in batches):
+                break
+            missing, first = (wanted - len(episodes)) / self.kinds, runs
+            runs += LANES * min(math.ceil(missing / (2 * LANES)), 4)
+            # Waits are long, so to drop whole cycles as a transient would be most of the work.
+            each = math.ceil(1.2 * missing / (runs - first)) * self.kinds
+            since = self.pilot.settling(self.patience)
+            batches += [self._watch(range(first, runs), each, since=since)]
+            added = _rows(batches[-1], 0)
+            episodes = np.concatenate([episodes, added])
+            if self.kinds * np.isnan(added[:, 2]).sum() >= 0.6 * len(added):
+                break
+        return self._judge(episodes[:wanted], batches)
+
+    def _judge(self, episodes: Floats, batches: list[Watched]) -> _Outcome:
+        censored = np.isnan(episodes[:, 2])
+        runs, frozen = (sum(map(f, batches)) for f in (_count_runs, _count_frozen))
+        if frozen == runs:
+            return attrs.evolve(self._no_change(batches[-1]), episodes=episodes)
+        if frozen:
+            return _Outcome("undecided", _some_frozen(frozen, runs), episodes=episodes)
+        limit = f"max_steps = {self.patience:,.0f} firings"
+        ended = episodes[~censored]
+        if len(np.unique(ended[:, 0])) < 2:
+            reason = f"The phase does change, but no whole cycle came within {limit}. Raise it."
+            return _Outcome("undecided", reason, episodes=episodes)
+        notes = ["The ODE is steady, so it is noise that makes these pulses."] * (
+            self.ode.regime == "steady"
+        )
+        if censored.any():
+            notes += [f"{censored.sum()} waits outlasted {limit}, and count as censored."]
+        for signal in np.unique(episodes[censored, 0]):
+            own = episodes[:, 0] == signal
+            whole, cut = episodes[own & ~censored, 1], episodes[own & censored, 1]
+            # Were the waits exponential, one in a thousand analyses would see one so long.
+            if len(whole) < 2 or np.median(cut) > whole.mean() * math.log(1000 * own.sum()):
+                reason = (
+                    f"The pulses come and then stop: {len(cut)} waits outlasted {limit}, far "
+                    "longer than those that ended. Only those are counted. Raise max_steps."
+                )
+                return _Outcome("undecided", reason, episodes=ended)
+        if len(episodes) < self.settings.pulses * self.kinds:
+            notes += ["Fewer pulses were timed than asked for. Raise max_steps."]
+        return _Outcome("pulsing", " ".join(notes), episodes=episodes)
+
+    def _only_noise(self, found: levels.NoPulses, signal: int) -> _Outcome:
+        low, high = np.array(found.span) / self.scales[signal]
+        span = f"{self.signals.names[signal]} went from about {low:.3g} to {high:.3g}."
+        if found.doubt and not found.watched.frozen.any():
+            return _Outcome("undecided", f"{span} {found.doubt}")
+        return self._at_rest(found.watched, f"{span} That is basal noise, and no pulse came")
+
+    def _no_change(self, watched: Watched) -> _Outcome:
+        late, ends = np.isfinite(watched.cut_short).sum(), np.unique(watched.last_leader)
+        if late and len(ends) > 1:
+            return _Outcome(
+                "undecided",
+                f"The phase changed in {late} of {len(watched.status)} runs, but never back. "
+                "Raise max_steps.",
+            )
+        return self._at_rest(watched, "No phase came and went")
+
+    def _at_rest(self, watched: Watched, absence: str) -> _Outcome:
+        runs, frozen, names = _count_runs(watched), _count_frozen(watched), self.signals.names
+        if frozen == runs:
+            largest = set(self.jumps.values(names, watched.final).argmax(axis=1).tolist())
+            dominant = names[largest.pop()] if len(largest) == 1 else None
+            return _Outcome("steady", "Every run ended where nothing can fire.", dominant)
+        if frozen:
+            return _Outcome("undecided", _some_frozen(frozen, runs))
+        # With no event in a time T, a mean interval under T / 3 is ruled out at 95%.
+        time = with_unit(f"{watched.time:.3g}", self.circuit.time_unit)
+        seen = (
+            f"{absence} in {runs} runs, a time of {time} in all. Any pulses are over "
+            f"{watched.time / 3:.2g} apart on average (95%); a larger max_steps looks further."
+        )
+        ode = self.ode
+        if ode.regime != "steady":
+            ode = find_cycles(self.circuit, self.signals, {}, 1e-5, 10**6).verdict(0)
+        if ode.regime == "failed":
+            return _Outcome("failed", f"{seen} In the ODE: {ode.reason}")
+        if ode.regime != "steady":
+            return _Outcome("undecided", f"{seen} But the ODE is not steady. Lower the margin.")
+        leaders = np.unique(watched.last_leader[np.isfinite(watched.last_leader)])
+        agreed = len(leaders) == 1 and absence.startswith("No phase") and not self.signals.single
+        dominant = names[int(leaders[0])] if agreed else None
+        return _Outcome("steady", f"{seen} The ODE is steady too.", dominant)
+
+
+def _count_runs(watched: Watched) -> int:
+    return len(watched.status)
+
+
+def _count_frozen(watched: Watched) -> int:
+    return int(watched.frozen.sum())
+
+
+def _some_frozen(frozen: int, runs: int) -> str:
+    return f"{frozen} of {runs} runs ended where nothing can fire, and the others went on."
+
+
+def _rows(watched: Watched, transient: int) -> Floats:
+    """The episodes after each run's transient, with the censored one if it gave out."""
+    rows = []
+    for own, leader, cut in zip(
+        watched.episodes, watched.last_leader, watched.cut_short, strict=True
+    ):
+        whole = own[np.isfinite(own[:, 0])]
+        rows += [whole[transient:]]
+        if len(whole) >= transient and math.isfinite(cut):
+            rows += [np.array([[leader, cut, np.nan]])]
+    return np.concatenate(rows)

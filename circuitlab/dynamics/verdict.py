@@ -1,5 +1,6 @@
 """What timing the phases of a circuit or of a recording found."""
 
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -22,6 +23,8 @@ class Verdict:
     durations: Mapping[str, Floats] = attrs.Factory(dict)
     standard_error: Mapping[str, float] = attrs.Factory(dict)
     cv: Mapping[str, float] = attrs.Factory(dict)
+    period_error: float = math.nan
+    cv_error: Mapping[str, float] = attrs.Factory(dict)
     margin: float | None = None
     threshold: float | None = None
     seed: int | None = None

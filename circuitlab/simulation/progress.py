@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from threading import Event, Thread
 
 from .driver import current_scope
 
@@ -38,14 +39,18 @@ def _terminal_bar(label: str, total: int, stack: ExitStack) -> Callable[[int], N
     return lambda done: bar.update(task, completed=done)
 
 
+def _is_watched() -> bool:
+    person = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    return person and current_scope.get() is None
+
+
 @contextmanager
 def progress_bar(label: str, total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each amount done. Unasked, it shows only to a person."""
     started, done = time.monotonic(), 0
     delay = 0 if wanted else _DELAY_SECONDS
     if wanted is None:
-        watched = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
-        wanted = watched and current_scope.get() is None
+        wanted = _is_watched()
     show: Callable[[int], None] | None = None
 
     def advance(amount: int) -> None:
@@ -58,3 +63,27 @@ def progress_bar(label: str, total: int, wanted: bool | None) -> Iterator[Callab
 
     with ExitStack() as stack:
         yield advance
+
+
+@contextmanager
+def polled_progress(label: str, total: int, done: Callable[[], int]) -> Iterator[None]:
+    """For work that does not report: a thread asks it how much is `done`."""
+    if not _is_watched():
+        yield
+        return
+    finished = Event()
+
+    def poll() -> None:
+        with progress_bar(label, total, True) as advance:
+            shown = 0
+            while not finished.wait(_DELAY_SECONDS):
+                advance((now := done()) - shown)
+                shown = now
+
+    thread = Thread(target=poll, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()

@@ -68,8 +68,8 @@ class PhasesReport(Verdict, Report):
     """`regime` is "pulsing", "oscillating", "steady", "undecided" or "failed".
 
     Each mapping goes by species, in the circuit's own units, with NaN for what does not
-    apply. `level` is the value at a steady state. `durations` (every pulse), `standard_error`
-    and `cv` are for noisy pulses alone.
+    apply. `level` is the value at a steady state. `durations` (every pulse), `standard_error`,
+    `cv`, and the standard errors `period_error` and `cv_error` are for noisy pulses alone.
     """
 
     _circuit: Circuit | None = None
@@ -110,6 +110,9 @@ class PhasesReport(Verdict, Report):
         )
         noisy = {"pulses": self.pulses, "margin": self.margin} if self.durations else {}
         noisy |= {"threshold": self.threshold} if self.durations and self._single else {}
+        if self.durations:
+            noisy |= {"period_error": self.period_error}
+            noisy |= {f"cv_error_{name}": error for name, error in self.cv_error.items()}
         return {
             "regime": self.regime,
             "dominant": self.dominant or "",
@@ -148,6 +151,7 @@ class PhasesReport(Verdict, Report):
             with_unit("duration", unit): self.duration,
             "standard error": self.standard_error,
             "CV": self.cv,
+            "its error": self.cv_error,
             f"in units of {circuit and circuit.time_scale}": self.scaled_duration,
             "peak": self.peak,
             "trough": self.trough,
@@ -159,8 +163,9 @@ class PhasesReport(Verdict, Report):
         ]
         title = f"{circuit.name if circuit else 'Trace'}: {self.regime}"
         title += f", {self.dominant} high" if self.dominant else ""
+        error = f" ± {self.period_error:.3g}" * math.isfinite(self.period_error)
         title += (
-            f", period {cell_text(self.period)} {unit}".rstrip()
+            f", period {cell_text(self.period)}{error} {unit}".rstrip()
             if math.isfinite(self.period)
             else ""
         )

@@ -30,10 +30,12 @@ static int find_bad_rate(const Ssa *ssa, Lane reg)
     return -1;
 }
 
-static int over_budget(const Ssa *ssa, int lane)
+static double budget_left(const Ssa *ssa, int lane)
 {
-    return ssa->firings[lane] - ssa->lane[lane].budget_from > ssa->jobs.max_steps;
+    return ssa->jobs.max_steps - (ssa->firings[lane] - ssa->lane[lane].budget_from);
 }
+
+static int over_budget(const Ssa *ssa, int lane) { return budget_left(ssa, lane) < 0; }
 
 static int ring_alarm(Ssa *ssa, int lane)
 {
@@ -70,7 +72,7 @@ static int settle(Ssa *ssa, int lane, int *culprit)
 
 static void end_job(Ssa *ssa, int lane, int status, int culprit)
 {
-    /* The budget is checked only now and then, so it outranks whatever came after it. */
+    /* The budget outranks whatever the firing that exceeded it brought about. */
     if (over_budget(ssa, lane)) status = OUT_OF_STEPS;
     report_end(&ssa->network, &ssa->jobs, ssa->lane[lane].job, lane_of(ssa, ssa->registers, lane), status,
                culprit, ssa->firings[lane]);
@@ -126,6 +128,8 @@ int ssa_before_firing(Ssa *ssa, int lane)
         /* Barriers count against the budget, or a run that never fires would never end. */
         run->budget_from -= ssa->watcher ? 1000 : 0;
         status = settle(ssa, lane, &culprit);
+        if (status == RUNNING && ssa->watcher && budget_left(ssa, lane) < ROUNDS_BETWEEN_BUDGET_CHECKS)
+            status = OUT_OF_STEPS;
     }
     conclude(ssa, lane, status, culprit);
     ssa->arrival[lane] = REG(reg, 0);
@@ -205,11 +209,23 @@ void ssa_destroy(Ssa *ssa)
     free(ssa);
 }
 
+/* A run is cut off at the very firing that exceeds its budget, so that how long it was
+ * watched depends on neither the slices nor the other lanes. */
+static int rounds_until_check(const Ssa *ssa, int64_t rounds)
+{
+    double most = smaller(smaller((double)rounds, ROUNDS_BETWEEN_BUDGET_CHECKS), ssa->jobs.max_steps + 1);
+    for (int lane = 0; lane < ssa->loop.lanes; lane++)
+        if (ssa->active >> lane & 1) most = smaller(most, budget_left(ssa, lane) + 1);
+    return (int)larger(most, 1);
+}
+
 /* Fires up to `rounds` times in each lane. Returns the number of jobs left. */
 int64_t ssa_advance(Ssa *ssa, int64_t rounds)
 {
-    for (; rounds > 0 && ssa->active; rounds -= ROUNDS_BETWEEN_BUDGET_CHECKS) {
-        ssa->loop.fire(ssa, rounds < ROUNDS_BETWEEN_BUDGET_CHECKS ? (int)rounds : ROUNDS_BETWEEN_BUDGET_CHECKS);
+    while (rounds > 0 && ssa->active) {
+        int now = rounds_until_check(ssa, rounds);
+        ssa->loop.fire(ssa, now);
+        rounds -= now;
         for (int lane = 0; lane < ssa->loop.lanes; lane++)
             if (ssa->active >> lane & 1 && over_budget(ssa, lane)) conclude(ssa, lane, OUT_OF_STEPS, -1);
     }

@@ -1,21 +1,23 @@
 /* Times the phases of a stochastic run: a signal takes over when it leads all others by a margin.
  *
- * Settings: the margin. Findings: rows of signal, duration and peak; the run ends when they are full.
+ * Settings: the margin, the time before which nothing is timed, and whether an episode renews the budget.
+ * Findings: rows of signal, duration and peak; the run ends when all but the first are full. The first
+ * is for the episode under way: its signal, its start, and whether it is being timed.
  */
 #include "jump_watcher.h"
 
-typedef struct {
-    int64_t count;
-    int trusted; /* whether the present episode's start is one to time from */
-    double since;
-} Episodes;
+enum { MARGIN, FROM, RENEWS };
+
+typedef struct { int64_t count; } Episodes;
+typedef struct { double signal, since, trusted; } Present;
 
 static Reply observe(void *memory, const Moment *now)
 {
     Episodes *episodes = memory;
     const Table signals = now->network->signals;
     const Lane reg = now->registers;
-    const Alarm alarm = {now->alarm.leader, settings_of(now->watch, now->job)[0], now->alarm.peak};
+    const double *settings = settings_of(now->watch, now->job);
+    const Alarm alarm = {now->alarm.leader, settings[MARGIN], now->alarm.peak};
     int best = 0;
     for (int s = 1; s < signals.rows; s++)
         if (REG(reg, signals.at[s]) > REG(reg, signals.at[best])) best = s;
@@ -24,16 +26,20 @@ static Reply observe(void *memory, const Moment *now)
     for (int s = 0; s < signals.rows; s++) takes_over &= s == best || height - REG(reg, signals.at[s]) >= alarm.margin;
     if (!takes_over) return (Reply){RUNNING, 0, alarm};
     if (now->overdue) return (Reply){OUT_OF_STEPS, 0, alarm};
-    const int timed = episodes->trusted;
+    double *findings = findings_of(now->watch, now->job);
+    Present *present = (Present *)findings;
+    const int timed = alarm.leader >= 0 && present->trusted;
     if (timed) {
-        double *row = findings_of(now->watch, now->job) + 3 * episodes->count++;
+        double *row = findings + 3 * ++episodes->count;
         row[0] = alarm.leader;
-        row[1] = REG(reg, 0) - episodes->since;
+        row[1] = REG(reg, 0) - present->since;
         row[2] = alarm.peak;
     }
-    episodes->trusted = alarm.leader >= 0 && !one_off_switch_ahead(now->network, reg, now->bounds);
-    episodes->since = REG(reg, 0);
-    return (Reply){3 * episodes->count == now->watch->findings_each ? CYCLE : RUNNING, timed, {best, alarm.margin, height}};
+    const int trusted = alarm.leader >= 0 && REG(reg, 0) >= settings[FROM] &&
+                        !one_off_switch_ahead(now->network, reg, now->bounds);
+    *present = (Present){best, REG(reg, 0), trusted};
+    const int full = 3 * (episodes->count + 1) == now->watch->findings_each;
+    return (Reply){full ? CYCLE : RUNNING, timed && settings[RENEWS], {best, alarm.margin, height}};
 }
 
 const JumpWatcher episodes_watcher = {sizeof(Episodes), observe};
