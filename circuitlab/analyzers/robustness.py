@@ -1,6 +1,5 @@
 """How often a circuit pulses, and how much its phases vary, when its parameters do."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -14,35 +13,32 @@ from ..base.errors import CircuitLabError
 from ..circuit import Circuit, require_circuit
 from ..model.values import as_names
 from ..plugins.analysis import Analyzer, Metric, Report
-from ..scans.designs import Around, varied_parameters
+from ..scans.designs import Around, Paired, varied_parameters, warn_of_zeros
 from ..scans.runner import scan
 from ..scans.table import ScanTable
+from ..simulation.driver import current_scope
 from ..simulation.seeds import resolve_seed
+from .ignored import warn_ignored
 from .phases import Phases
 from .phases.report import UNNAMED
+from .spreads import STATISTICS, Interval, cv_interval, share_interval, span_text, statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STATISTICS = {"mean": "mean", "cv": "CV", "p05": "5%", "median": "median", "p95": "95%"}
-
-
-def _statistics(values: Floats) -> dict[str, float]:
-    if not len(values):
-        return dict.fromkeys(_STATISTICS, math.nan)
-    mean = float(values.mean())
-    cv = float(values.std(ddof=1)) / mean if len(values) > 1 and mean else math.nan
-    return dict(
-        zip(_STATISTICS, (mean, cv, *np.percentile(values, [5, 50, 95]).tolist()), strict=True)
-    )
+_REGIMES = ("pulsing", "oscillating", "steady", "undecided", "failed")
 
 
 @attrs.frozen(eq=False, repr=False)
 class RobustnessReport(Report):
-    """`table` is the scan. Spreads are over the sets that have the duration in question."""
+    """`table` is the scan. Spreads are over the sets that have the value in question.
+
+    They go by phase for Phases, and by metric for any other analyzer. Intervals are at 95%.
+    """
 
     table: ScanTable
     factor: float
+    _of_phases: bool = True
 
     @property
     def seed(self) -> int | None:
@@ -50,57 +46,93 @@ class RobustnessReport(Report):
 
     @property
     def shares(self) -> Mapping[str, float]:
-        """The share of the sets in each regime."""
-        counts = Counter(self.table["regime"].tolist())
-        regimes = ("pulsing", "oscillating", "steady", "undecided", "failed")
+        """The share of the sets in each regime; "analysed" if the analyzer has no regimes."""
+        words = self.table["regime"].tolist() if "regime" in self.table.metrics else []
+        counts = Counter(str(word) or "analysed" for word in words or [""] * len(self.table))
+        regimes = _REGIMES if self._of_phases else sorted({*counts, "failed"})
         return {regime: counts[regime] / len(self.table) for regime in regimes}
+
+    @property
+    def share_interval(self) -> Mapping[str, Interval]:
+        return {k: share_interval(share, len(self.table)) for k, share in self.shares.items()}
 
     @property
     def cv(self) -> Mapping[str, float]:
         """The coefficient of variation of each phase, in plain time."""
-        return {
-            name: _statistics(values)["cv"] for name, values in self._phases("duration_").items()
-        }
+        return {name: statistics(values)["cv"] for name, values in self._main().items()}
 
     @property
     def scaled_cv(self) -> Mapping[str, float]:
         """The same in units of each set's own time scale."""
+        return {name: statistics(values)["cv"] for name, values in self._scaled().items()}
+
+    @property
+    def cv_interval(self) -> Mapping[str, Interval]:
+        return {name: cv_interval(values) for name, values in self._main().items()}
+
+    @property
+    def scaled_cv_interval(self) -> Mapping[str, Interval]:
+        return {name: cv_interval(values) for name, values in self._scaled().items()}
+
+    def _values(self) -> dict[str, Floats]:
+        kinds = ("duration_", "interval", "period") if self._of_phases else ("",)
         return {
-            name: _statistics(values)["cv"]
-            for name, values in self._phases("scaled_duration_").items()
+            name: values[np.isfinite(values)]
+            for name, values in self.table.metrics.items()
+            if values.dtype.kind == "f"
+            and name.removeprefix("scaled_").startswith(kinds)
+            and not (self._of_phases and name == "period_error")
         }
 
-    def _times(self) -> dict[str, Floats]:
-        kinds = ("duration_", "interval", "period")
-        names = [n for n in self.table.metrics if n.removeprefix("scaled_").startswith(kinds)]
-        return {name: self.table[name][np.isfinite(self.table[name])] for name in names}
+    def _starting(self, prefix: str) -> dict[str, Floats]:
+        return {
+            k.removeprefix(prefix): v for k, v in self._values().items() if k.startswith(prefix)
+        }
 
-    def _phases(self, prefix: str) -> dict[str, Floats]:
-        return {k.removeprefix(prefix): v for k, v in self._times().items() if k.startswith(prefix)}
+    def _main(self) -> dict[str, Floats]:
+        return self._starting("duration_" * self._of_phases)
+
+    def _scaled(self) -> dict[str, Floats]:
+        return self._starting("scaled_duration_") if self._of_phases else {}
+
+    def _drawn(self) -> tuple[dict[str, Floats], Mapping[str, str]]:
+        """What a plot shows, and its colours."""
+        from ..model.labels import metric_colors, species_colors
+
+        if self._of_phases:
+            return self._scaled() or self._main(), species_colors(self.table.circuit)
+        varying = [k for k, v in self._main().items() if len(v) and np.ptp(v) and np.median(v)][:8]
+        return {k: self._main()[k] for k in varying}, metric_colors(varying, self.table.circuit)
 
     def metrics(self) -> dict[str, Metric]:
-        spreads = {
-            f"{k}_{name}": v
-            for name, each in self._times().items()
-            for k, v in _statistics(each).items()
-        }
-        return {**{f"share_{regime}": share for regime, share in self.shares.items()}, **spreads}
+        found: dict[str, Metric] = {f"share_{k}": share for k, share in self.shares.items()}
+        intervals = {f"share_{regime}": each for regime, each in self.share_interval.items()}
+        for name, values in self._values().items():
+            found |= {f"{k}_{name}": v for k, v in statistics(values).items()}
+            intervals[f"cv_{name}"] = cv_interval(values)
+        for name, (low, high) in intervals.items():
+            found |= {f"low_{name}": low, f"high_{name}": high}
+        return found
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Histograms of the durations, in scaled time if the circuit has a time scale."""
-        from ..model.labels import species_colors
+        """Histograms of the durations, in scaled time if there is a scale; or boxes of metrics."""
+        from ..plots.bars import draw_boxes
         from ..plots.scans import draw_histograms
 
-        circuit = self.table.circuit
-        phases = self._phases("scaled_duration_") or self._phases("duration_")
+        circuit, (series, colors) = self.table.circuit, self._drawn()
+        if not self._of_phases:
+            boxes = [(name, _relative(values), colors[name]) for name, values in series.items()]
+            return draw_boxes(boxes, "Value / its median", ax)
         unit = circuit.time_unit if circuit.time_scale is None else f"units of {circuit.time_scale}"
-        return draw_histograms(phases, species_colors(circuit), with_unit("Duration", unit), ax)
+        return draw_histograms(series, colors, with_unit("Duration", unit), ax)
 
     def __repr__(self) -> str:
-        return f"<RobustnessReport: {self.shares['pulsing']:.1%} of {len(self.table):,} sets pulse>"
+        regime, share = next(iter(self.shares.items()))
+        verb = "pulse" if self._of_phases else regime
+        return f"<RobustnessReport: {share:.1%} of {len(self.table):,} sets {verb}>"
 
     def sheets(self) -> list[Sheet]:
-        circuit, times = self.table.circuit, self._times()
+        circuit, times = self.table.circuit, self._values()
         shares = ", ".join(
             f"{share:.1%} {regime}" for regime, share in self.shares.items() if share
         )
@@ -109,34 +141,58 @@ class RobustnessReport(Report):
             f"within a factor of {self.factor:g}; seed {self.seed}."
         )
         failures = self.table["reason"][self.table.failed][:1].tolist()
-        named = circuit.phases or "species" in self.table.settings["analyzer"]
-        notes = [how, *(f"First failure: {f}" for f in failures), "" if named else UNNAMED]
+        named = (
+            circuit.phases or "species" in self.table.settings["analyzer"] or not self._of_phases
+        )
+        spans = ", ".join(
+            f"{regime} {span_text(each, '.1%')}"
+            for regime, each in self.share_interval.items()
+            if self.shares[regime]
+        )
+        notes = [
+            how,
+            f"95% intervals: {spans}.",
+            *(f"First failure: {f}" for f in failures),
+            "" if named else UNNAMED,
+        ]
         sheets = [Sheet(f"{circuit.name}: {shares}", notes=notes)]
         for scaled, title in (
-            (False, with_unit("In plain time", circuit.time_unit)),
+            (
+                False,
+                with_unit("In plain time", circuit.time_unit) if self._of_phases else "Metrics",
+            ),
             (True, f"In units of {circuit.time_scale}"),
         ):
             rows = [
                 (
                     name.removeprefix("scaled_"),
-                    *(float(f"{v:.4g}") for v in _statistics(values).values()),
+                    *(float(f"{v:.4g}") for v in statistics(values).values()),
+                    span_text(cv_interval(values)),
                 )
                 for name, values in times.items()
                 if name.startswith("scaled_") == scaled and len(values)
             ]
-            sheets += [Sheet(title, ("", *_STATISTICS.values()), rows)] if rows else []
+            sheets += (
+                [Sheet(title, ("", *STATISTICS.values(), "95% interval of CV"), rows)]
+                if rows
+                else []
+            )
         return sheets
 
 
-def _as_phases(phases: Phases | Iterable[str] | str) -> Phases:
-    return phases if isinstance(phases, Phases) else Phases(phases)
+def _relative(values: Floats) -> Floats:
+    return values / np.median(values) if len(values) else values
+
+
+def _as_phases(phases: Analyzer | Iterable[str] | str) -> Any:
+    return phases if hasattr(phases, "analyze") else Phases(phases)
 
 
 @attrs.frozen
 class Robustness(Analyzer):
-    """Runs `phases` on `samples` sets, with each parameter log-uniform within `factor`.
+    """Runs an analyzer on `samples` sets, with each parameter log-uniform within `factor`.
 
-    `phases` is a Phases analyzer, or the species that it is to watch.
+    That is `analyzer`, or else `phases`: a Phases analyzer, or the species that it is to watch.
     """
 
     factor: float = 2.0
@@ -145,21 +201,29 @@ class Robustness(Analyzer):
     parameters: tuple[str, ...] = attrs.field(default=(), converter=as_names, kw_only=True)
     phases: Phases = attrs.field(default=Phases(), converter=_as_phases, kw_only=True)
     workers: int | None = attrs.field(default=None, kw_only=True)
+    analyzer: Analyzer | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         self._design()
+        if self.analyzer is not None:
+            warn_ignored(self, ["phases"], "when it is given an analyzer.")
 
     def _design(self) -> Around:
         return Around(self.factor, self.samples, self.seed, parameters=self.parameters)
 
     def check(self, circuit: Circuit) -> None:
-        self.phases.check(circuit)
+        getattr(self.analyzer or self.phases, "check", require_circuit)(circuit)
         varied_parameters(circuit, self.parameters)
 
     def analyze(self, circuit: Circuit) -> RobustnessReport:
-        return RobustnessReport(
-            scan(circuit, self._design(), self.phases, workers=self.workers), self.factor
-        )
+        return self._over(circuit, self._design())
+
+    def _over(self, circuit: Circuit, design: Around) -> RobustnessReport:
+        analyzer = self.analyzer or self.phases
+        table = scan(circuit, design, analyzer, workers=self.workers)
+        if current_scope.get() is None:
+            warn_of_zeros(circuit, self.parameters)
+        return RobustnessReport(table, self.factor, isinstance(analyzer, Phases))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -177,35 +241,35 @@ class Comparison(Report):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each phase's spread about its own median, in scaled time where there is a scale."""
-        from ..model.labels import species_colors
         from ..plots.bars import draw_boxes
 
-        samples = []
+        samples, label = [], "Duration"
         for name, report in self.reports.items():
-            circuit = report.table.circuit
+            circuit, (series, colors) = report.table.circuit, report._drawn()
             unit = circuit.time_unit if circuit.time_scale is None else f"in {circuit.time_scale}"
-            for phase, values in (
-                report._phases("scaled_duration_") or report._phases("duration_")
-            ).items():
-                relative = values / np.median(values) if len(values) else values
-                samples.append(
-                    (with_unit(f"{name}: {phase}", unit), relative, species_colors(circuit)[phase])
-                )
-        return draw_boxes(samples, "Duration / its median", ax)
+            if not report._of_phases:
+                label, unit = "Value", ""
+            samples += [
+                (with_unit(f"{name}: {k}", unit), _relative(v), colors[k])
+                for k, v in series.items()
+            ]
+        return draw_boxes(samples, f"{label} / its median", ax)
 
     def sheets(self) -> list[Sheet]:
         columns: list[dict[str, object]] = []
         for report in self.reports.values():
-            circuit, times = report.table.circuit, report._times()
+            circuit = report.table.circuit
             column: dict[str, object] = {
-                regime: f"{share:.1%}" for regime, share in report.shares.items() if share
+                regime: f"{share:.1%} ({span_text(report.share_interval[regime], '.1%')})"
+                for regime, share in report.shares.items()
+                if share
             }
             column |= {"time unit": circuit.time_unit or None, "time scale": circuit.time_scale}
-            for statistic in ("median", "cv"):
-                for name, values in times.items():
-                    column[f"{_STATISTICS[statistic]} of {name}"] = float(
-                        f"{_statistics(values)[statistic]:.3g}"
-                    )
+            for name, values in report._values().items():
+                found, span = statistics(values), span_text(cv_interval(values))
+                column[f"median of {name}"] = float(f"{found['median']:.3g}")
+                cv = float(f"{found['cv']:.3g}")
+                column[f"CV of {name}"] = f"{cv:g} ({span})" if span else cv
             columns.append(column)
         labels = sorted(
             dict.fromkeys(k for c in columns for k in c),
@@ -214,11 +278,15 @@ class Comparison(Report):
         rows = [(label, *(column.get(label) for column in columns)) for label in labels]
         first = next(iter(self.reports.values()))
         how = f"{len(first.table):,} sets each, within {first.factor:g}×; seed {first.seed}."
+        how += " In brackets, 95% intervals."
         return [Sheet("Robustness side by side", ("", *self.reports), rows, [how])]
 
 
 def compare(circuits: Iterable[Circuit] | Mapping[str, Circuit], **settings: Any) -> Comparison:
-    """The same Robustness analysis, with these settings, of each circuit."""
+    """The same Robustness analysis, with these settings, of each circuit.
+
+    Parameters of the same name get the same factors, so that little of a difference is chance.
+    """
     if isinstance(circuits, Circuit) or not circuits:
         raise CircuitLabError("compare takes a list of circuits, or a mapping from labels to them.")
     analyzer = Robustness(**{**settings, "seed": resolve_seed(settings.get("seed"))})
@@ -226,10 +294,14 @@ def compare(circuits: Iterable[Circuit] | Mapping[str, Circuit], **settings: Any
     pairs = (
         circuits.items() if isinstance(circuits, Mapping) else ((None, each) for each in circuits)
     )
+    design = None
     for label, circuit in pairs:
         require_circuit(circuit)
-        name = label or circuit.name
-        reports[f"{name} ({len(reports) + 1})" if name in reports else name] = analyzer.analyze(
-            circuit
+        design = design or Paired(
+            **attrs.asdict(analyzer._design()),
+            leading=tuple(varied_parameters(circuit, analyzer.parameters)),
         )
+        name = label or circuit.name
+        name = f"{name} ({len(reports) + 1})" if name in reports else name
+        reports[name] = analyzer._over(circuit, design)
     return Comparison(reports)

@@ -7,8 +7,9 @@ import click
 
 from ..base.display import Sheet
 from ..base.errors import CircuitLabError
-from .options import circuit_options, json_option, open_circuit, output_options, settings_of
+from .options import circuit_options, json_option, open_circuit, output_options, warn_ignored
 from .output import Output, print_json, print_tables
+from .settings import settings_of
 
 if TYPE_CHECKING:
     from ..circuit import Circuit
@@ -98,6 +99,7 @@ def show(
     if source.lower().endswith(".npz"):
         from ..scans.loading import load_result
 
+        warn_ignored({**chosen, "latex": latex, "loops": loops}, "for a saved result.")
         output.deliver(load_result(source))
         return
     if out:
@@ -109,8 +111,10 @@ def show(
         {"feedback_loops": list(map(str, circuit.feedback_loops()))} if loops else {}
     )
     if as_json:
+        warn_ignored({"latex": latex}, "with --json.")
         print_json(facts)
     elif latex:
+        warn_ignored({"loops": loops}, "with --latex.")
         click.echo(circuit.latex())
     else:
         labels = ("phases", "time_scale", "time_unit", "presets", "conserved_totals")
@@ -146,4 +150,5 @@ def convert(source: str, target: str | None, out: str | None, **chosen: Any) -> 
 
     if not (path := target or out):
         raise CircuitLabError("Name the file to write, as in: circuitlab convert hal hal.xml")
+    warn_ignored({"out": out if target else None}, "beside TARGET.")
     save(open_circuit(source, **chosen), path)

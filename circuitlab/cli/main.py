@@ -1,6 +1,8 @@
 """The circuitlab command."""
 
 import sys
+import warnings
+from functools import partial
 from typing import Any
 
 import click
@@ -12,12 +14,20 @@ from .running import analyze, compare, reproduce, simulate, tune
 from .scanning import scan
 
 
+def _show_warning(shown: set[str], message: object, *_: object, **__: object) -> None:
+    if (line := " ".join(str(message).split())) not in shown:
+        shown.add(line)
+        click.echo(f"Warning: {line}", err=True)
+
+
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = partial(_show_warning, set())
+                return super().invoke(ctx)
         except CircuitLabError as error:
             raise click.ClickException(str(error)) from None
         except MemoryError:

@@ -1,13 +1,11 @@
 """Options that commands share, and turning their text into objects."""
 
-import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..base.errors import CircuitLabError, unknown
+from ..base.errors import CircuitLabError, warn
 
 if TYPE_CHECKING:
     from ..circuit import Circuit
@@ -114,59 +112,12 @@ def connect(address: str | None) -> Any:
         raise CircuitLabError(f"Cannot reach a dask scheduler at {address}: {error}") from None
 
 
-def settings_of(analyzer: type[Any]) -> Mapping[str, inspect.Parameter]:
-    listed = inspect.signature(analyzer).parameters.items()
-    return {
-        name: each
-        for name, each in listed
-        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-    }
-
-
-def make_analyzer(name: str, words: Sequence[str] = (), **shared: object) -> Any:
-    """`words` are its settings, as --name VALUE or in order. It takes what it can of `shared`."""
-    from ..plugins.registry import find_analyzer
-
-    analyzer = find_analyzer(name)
-    settings, queue, given = settings_of(analyzer), list(words), dict[str, str]()
-    while queue:
-        word = queue.pop(0)
-        if word.startswith("--"):
-            key, equals, value = word[2:].partition("=")
-            key = key.replace("-", "_")
-            if key not in settings:
-                raise unknown(f"option of {name}", f"--{key}", [f"--{each}" for each in settings])
-            takes_next = not equals and queue and not queue[0].startswith("--")
-            given[key] = queue.pop(0) if takes_next else value if equals else "true"
-        elif free := [
-            k for k, each in settings.items() if k not in given and each.kind != each.KEYWORD_ONLY
-        ]:
-            given[free[0]] = word
-        else:
-            raise CircuitLabError(
-                f"{name} has no use for {word!r}. Write a setting as --name VALUE."
-            )
-    arguments = {
-        key: value for key, value in shared.items() if key in settings and value is not None
-    }
-    arguments |= {key: _typed(text, str(settings[key].annotation)) for key, text in given.items()}
-    if missing := [
-        f"--{k}"
-        for k, each in settings.items()
-        if each.default is each.empty and k not in arguments
-    ]:
-        raise CircuitLabError(f"{name} needs {', '.join(missing)}.")
-    return analyzer(**arguments)
-
-
-def _typed(text: str, annotation: str) -> object:
-    if "Analyzer" in annotation:
-        return make_analyzer(text)
-    if any(kind in annotation for kind in ("tuple", "list", "Sequence")):
-        return tuple(_typed(part, "str" * ("str" in annotation)) for part in names([text]))
-    if "str" in annotation:
-        return text
-    for convert in (int, number):
-        with suppress(ValueError, CircuitLabError):
-            return convert(text)
-    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+def warn_ignored(given: Mapping[str, object], because: str) -> None:
+    """Of the flags in `given` that have a value."""
+    flags = [
+        f"--{key.replace('_', '-')}".replace("--changes", "--set")
+        for key, value in given.items()
+        if value is not None and value is not False and value != ()
+    ]
+    if flags:
+        warn(f"{', '.join(flags)} {'is' if len(flags) == 1 else 'are'} ignored {because}")

@@ -17,8 +17,7 @@ from .options import (
     run_options,
 )
 from .output import Output, print_json, print_tables
-
-PASS_ON = {"ignore_unknown_options": True}
+from .settings import WithAnalyzer, make_analyzer, split_words, warn_of_unused_seed
 
 
 @click.command()
@@ -49,6 +48,13 @@ def simulate(
     circuit = open_circuit(source, *map(given.pop, ("preset", "changes", "phases")))
     if until is None and end is None:
         raise CircuitLabError(f"Say how long to simulate, as in: circuitlab simulate {source} 600")
+    options.warn_ignored({"end": None if until is None else end}, "beside END.")
+    if given["method"].lower() == "ssa":
+        unused = {key: given.pop(key) for key in ("rtol", "atol", "max_step")}
+        options.warn_ignored(unused, "with --method ssa, which is exact.")
+    else:
+        unused, scheduler = {"seed": given.pop("seed"), "scheduler": scheduler}, None
+        options.warn_ignored(unused, "without --method ssa.")
     output.deliver(
         simulate(
             circuit, end if until is None else until, executor=options.connect(scheduler), **given
@@ -56,7 +62,7 @@ def simulate(
     )
 
 
-@click.command(context_settings=PASS_ON)
+@click.command(cls=WithAnalyzer)
 @click.argument("source", metavar="CIRCUIT")
 @click.argument("analyzer")
 @click.argument("settings", nargs=-1, type=click.UNPROCESSED)
@@ -69,7 +75,7 @@ def analyze(
 ) -> None:
     """Run an analyzer on a circuit, or 'phases' on a trace (.csv, .tsv, .npz).
 
-    SETTINGS are the analyzer's own options, which 'circuitlab list' names:
+    SETTINGS are the analyzer's own options, which --help lists after its name:
 
     \b
       circuitlab analyze hal phases --method ssa --pulses 2000
@@ -84,46 +90,52 @@ def analyze(
     shared = {key: given.pop(key) for key in ("seed", "workers")}
     subject: Any
     if source.lower().endswith((*TABLE_SUFFIXES, ".npz")):
-        chosen = options.make_analyzer(analyzer, settings, species=given.pop("phases"))
+        chosen = make_analyzer(analyzer, settings, species=given.pop("phases"))
         if not isinstance(chosen, Phases) or any(given.values()):
             raise CircuitLabError(
                 "A trace takes only the analyzer 'phases', and no --set or --preset."
             )
-        subject = (
-            load_result(source)
-            if source.lower().endswith(".npz")
-            else load_trace(source, time=time_column)
-        )
+        stored = source.lower().endswith(".npz")
+        unused = {"seed": shared["seed"], "time_column": time_column if stored else None}
+        options.warn_ignored(unused, "for this trace.")
+        subject = load_result(source) if stored else load_trace(source, time=time_column)
     else:
         chosen, subject = (
-            options.make_analyzer(analyzer, settings, **shared),
+            make_analyzer(analyzer, settings, **shared),
             open_circuit(source, **given),
         )
+        warn_of_unused_seed(shared["seed"], chosen)
+        options.warn_ignored({"time_column": time_column}, "for a circuit.")
     report = chosen.analyze(subject)
     output.deliver(report)
     if getattr(report, "regime", None) == "failed":
         raise CircuitLabError(f"The analysis failed. {report.reason}")
 
 
-@click.command()
-@click.argument("sources", metavar="CIRCUIT...", nargs=-1, required=True)
+@click.command(cls=WithAnalyzer)
+@click.argument(
+    "words", metavar="CIRCUIT... [SETTINGS]", nargs=-1, required=True, type=click.UNPROCESSED
+)
 @circuit_options
 @click.option("--factor", default=2.0, help="Each parameter varies this many times either way.")
 @click.option("--samples", default=1000, help="Parameter sets for each circuit.")
+@click.option("--analyzer", help="The analyzer to run on each set; by default phases.")
 @run_options
 @output_options
-def compare(sources: tuple[str, ...], **given: Any) -> None:
+def compare(words: tuple[str, ...], **given: Any) -> None:
     """Run the same robustness scan on several circuits. --set and --preset apply to all."""
     from ..analyzers.robustness import compare
 
     output = Output(*map(given.pop, ("out", "plot", "as_json")))
     chosen = [given.pop(key) for key in ("preset", "changes", "phases")]
+    sources, settings = split_words(words)
+    given["analyzer"] = make_analyzer(given["analyzer"] or "phases", settings)
     output.deliver(compare({source: open_circuit(source, *chosen) for source in sources}, **given))
 
 
-@click.command()
+@click.command(cls=WithAnalyzer)
 @click.argument("source", metavar="CIRCUIT")
-@click.argument("goals", metavar="METRIC=VALUE...", nargs=-1)
+@click.argument("words", metavar="METRIC=VALUE... [SETTINGS]", nargs=-1, type=click.UNPROCESSED)
 @circuit_options
 @click.option("--target", multiple=True, metavar="METRIC=VALUE", help="The same as the argument.")
 @click.option("--vary", multiple=True, metavar="NAME", help="A parameter that may change.")
@@ -131,30 +143,41 @@ def compare(sources: tuple[str, ...], **given: Any) -> None:
     "--bounds", multiple=True, metavar="NAME=LOW:HIGH", help="By default 1000-fold either way."
 )
 @click.option("--analyzer", help="The analyzer whose metrics are meant; by default phases.")
+@click.option("--tolerance", default=1e-3, help="The relative error allowed in each target.")
+@run_options
 @click.option("--out", metavar="FILE", help="Save the tuned circuit: .yaml, .xml or .sbml.")
 @plot_option
 @json_option
-def tune(source: str, goals: tuple[str, ...], target: tuple[str, ...], **given: Any) -> None:
+def tune(source: str, words: tuple[str, ...], target: tuple[str, ...], **given: Any) -> None:
     """Find parameter values that give target metrics.
 
     \b
       circuitlab tune hal duration_B=100 --vary omega
+      circuitlab tune hal duration_B=300 --vary omega --method ssa --pulses 200
     """
     from ..design.tuning import tune
     from ..formats.circuits import save
+    from ..scans.settings import seeded
 
     output = Output(None, given["plot"])
     circuit = open_circuit(source, *map(given.pop, ("preset", "changes", "phases")))
+    goals, settings = split_words(words)
     targets = {
         name: options.number(text)
-        for name, text in options.pairs(goals + target, "METRIC=VALUE").items()
+        for name, text in options.pairs([*goals, *target], "METRIC=VALUE").items()
     }
     bounds = options.ranges(given["bounds"])
     vary = options.names(given["vary"]) or list(bounds)
     if not targets or not vary:
         raise CircuitLabError("Give a target and a parameter, as in: duration_B=100 --vary omega")
-    analyzer = options.make_analyzer(given["analyzer"] or "phases")
-    tuned = tune(circuit, targets, vary, bounds=bounds, analyzer=given["analyzer"] and analyzer)
+    shared = {key: given[key] for key in ("seed", "workers")}
+    analyzer = make_analyzer(given["analyzer"] or "phases", settings, **shared)
+    warn_of_unused_seed(given["seed"], analyzer)
+    chosen = analyzer if given["analyzer"] or settings else None
+    tuned = tune(
+        circuit, targets, vary, bounds=bounds, analyzer=chosen, tolerance=given["tolerance"]
+    )
+    analyzer = seeded(analyzer, 0)
     before, report = analyzer.analyze(circuit).metrics(), analyzer.analyze(tuned)
     after = report.metrics()
     if given["as_json"]:

@@ -1,5 +1,6 @@
 """The command scan."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -8,18 +9,20 @@ from ..base import limits
 from ..base.errors import CircuitLabError, require_count
 from . import options
 from .output import Output
-from .running import PASS_ON
+from .settings import WithAnalyzer, make_analyzer, warn_of_unused_seed
 
 if TYPE_CHECKING:
     from ..scans.designs import Design
 
 
-def _axis(name: str, text: str) -> list[float]:
+def _axis(name: str, text: str) -> tuple[int, Callable[[], Any]]:
+    """Its length, and a function that makes it, so that too large a grid is never made."""
     import numpy as np
 
     parts = text.split(":")
     if len(parts) == 1:
-        return [options.number(part) for part in text.split(",")]
+        values = [options.number(part) for part in text.split(",")]
+        return len(values), values.copy
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise CircuitLabError(
             f"Write the grid as {name}=LOW:HIGH:COUNT, with :log if wanted, or as {name}=1,2,5."
@@ -27,12 +30,12 @@ def _axis(name: str, text: str) -> list[float]:
     low, high, count = map(options.number, parts[:3])
     if parts[3:] and min(low, high) <= 0:
         raise CircuitLabError(f"A logarithmic grid of {name} needs bounds above 0.")
-    count = require_count(f"The count of {name}", count, most=limits.SCAN_SETS)
-    return list((np.geomspace if parts[3:] else np.linspace)(low, high, count).tolist())
+    length = require_count(f"The count of {name}", count, most=limits.SCAN_SETS)
+    return length, lambda: (np.geomspace if parts[3:] else np.linspace)(low, high, length)
 
 
 def _design(given: dict[str, Any]) -> "Design":
-    from ..scans.designs import Around, Grid, Ranges, Table
+    from ..scans.designs import Around, Grid, Ranges, Table, check_grid
 
     chosen = [key for key in ("grid", "range", "table") if given[key]]
     allowed = {
@@ -50,9 +53,9 @@ def _design(given: dict[str, Any]) -> "Design":
                 f"--{key} does not go with --{kind}." if kind else f"--{key} needs --range."
             )
     if kind == "grid":
-        return Grid(
-            {name: _axis(name, text) for name, text in options.pairs(given["grid"]).items()}
-        )
+        axes = {name: _axis(name, text) for name, text in options.pairs(given["grid"]).items()}
+        check_grid(length for length, _ in axes.values())
+        return Grid({name: make() for name, (_, make) in axes.items()})
     if kind == "table":
         return Table(given["table"])
     sampling = {
@@ -67,7 +70,7 @@ def _design(given: dict[str, Any]) -> "Design":
     return Around(parameters=options.names(given["vary"]), **sampling)
 
 
-@click.command(context_settings=PASS_ON)
+@click.command(cls=WithAnalyzer)
 @click.argument("source", metavar="CIRCUIT")
 @click.argument("words", metavar="[ANALYZER] [SETTINGS]...", nargs=-1, type=click.UNPROCESSED)
 @options.circuit_options
@@ -104,14 +107,15 @@ def scan(source: str, words: tuple[str, ...], **given: Any) -> None:
     output = Output(*map(given.pop, ("out", "plot", "as_json")))
     circuit = options.open_circuit(source, *map(given.pop, ("preset", "changes", "phases")))
     name, *settings = words if words and not words[0].startswith("--") else ("phases", *words)
-    analyzer = options.make_analyzer(name, settings, seed=given["seed"])
+    analyzer, design = make_analyzer(name, settings, seed=given["seed"]), _design(given)
+    warn_of_unused_seed(given["seed"], analyzer, design)
     passed = {
         key: given[key] for key in ("workers", "checkpoint", "budget") if given[key] is not None
     }
     output.deliver(
         scan(
             circuit,
-            _design(given),
+            design,
             analyzer,
             executor=options.connect(given["scheduler"]),
             **passed,

@@ -23,12 +23,15 @@ def draw_bars(
     colors: Mapping[str, str],
     labels: tuple[str, str],
     ax: Axes | None,
+    errors: Mapping[str, Sequence[float]] | None = None,
 ) -> Axes:
     ax = _rows(names, ax, 0.12 + 0.1 * len(groups))
     height = 0.8 / max(len(groups), 1)
     for i, (group, values) in enumerate(groups.items()):
         at = np.arange(len(names)) - 0.4 + height * (i + 0.5)
         ax.barh(at, values, height, color=colors[group], label=plain(group))
+        if errors:
+            ax.errorbar(values, at, xerr=errors[group], fmt="none", ecolor=INK, elinewidth=0.8)
     ax.axvline(0, color=INK, linewidth=0.8)
     return finish(ax, *labels)
 

@@ -19,6 +19,7 @@ from ..base.errors import (
     require_count,
     require_number,
     unknown,
+    warn,
 )
 from ..base.files import PathLike
 from ..base.sampling import unit_samples
@@ -34,6 +35,10 @@ Sets = dict[str, Floats]
 def check_sampling(samples: int, sampler: str = "random") -> None:
     require_count("samples", samples, most=limits.SCAN_SETS)
     require_choice("sampler", sampler, ("random", "latin-hypercube", "sobol"))
+
+
+def check_grid(lengths: Iterable[int]) -> None:
+    require_count("The grid's size", math.prod(lengths), most=limits.SCAN_SETS)
 
 
 def check_names(circuit: Circuit, names: Iterable[str]) -> None:
@@ -63,6 +68,11 @@ def varied_parameters(circuit: Circuit, chosen: Iterable[str] | str = ()) -> dic
     return values
 
 
+def warn_of_zeros(circuit: Circuit, chosen: Iterable[str]) -> None:
+    if zeros := [name for name in chosen if not circuit.value(name)]:
+        warn(f"No factor changes {', '.join(zeros)}, since it is 0. Give it a value first.")
+
+
 @attrs.frozen
 class Around:
     """Each parameter log-uniform between its value divided and multiplied by `factor`."""
@@ -80,10 +90,27 @@ class Around:
 
     def sets(self, circuit: Circuit) -> Sets:
         centres = varied_parameters(circuit, self.parameters)
-        columns = unit_samples(self.sampler, self.samples, len(centres), self.seed).T
+        columns = self._positions(list(centres))
         for column, centre in zip(columns, centres.values(), strict=True):
             column[:] = centre * float(self.factor) ** (2 * column - 1)
         return dict(zip(centres, columns, strict=True))
+
+    def _positions(self, names: list[str]) -> Floats:
+        return unit_samples(self.sampler, self.samples, len(names), self.seed).T
+
+
+@attrs.frozen
+class Paired(Around):
+    """Gives a parameter the same factors in any circuit: those of Around if among `leading`."""
+
+    leading: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+
+    def _positions(self, names: list[str]) -> Floats:
+        drawn = dict(zip(self.leading, Around._positions(self, list(self.leading)), strict=True))
+        for name in set(names) - set(drawn):
+            generator = np.random.default_rng([int(self.seed or 0), *name.encode()])
+            drawn[name] = generator.random(int(self.samples))
+        return np.array([drawn[name] for name in names])
 
 
 def _as_bounds(bounds: Mapping[str, Any]) -> Mapping[str, tuple[float, float]]:
@@ -146,9 +173,7 @@ class Grid:
 
     def __init__(self, values: Mapping[str, ArrayLike] | None = None, /, **more: ArrayLike) -> None:
         columns = _as_columns({**(values or {}), **more} if more else values)
-        require_count(
-            "The grid's size", math.prod(map(len, columns.values())), most=limits.SCAN_SETS
-        )
+        check_grid(map(len, columns.values()))
         self.__attrs_init__(columns)
 
     def sets(self, circuit: Circuit) -> Sets:

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -64,13 +64,42 @@ def describe(thing: Any) -> Any:
     return {"class": type(thing).__qualname__, **described}
 
 
+def is_random(thing: Any) -> bool:
+    """Whether a seed changes what it gives. One that has a `seed` may deny it with `uses_seed`."""
+    fields = _fields(thing)
+    inner = (value for value, _ in fields.values() if hasattr(value, "analyze"))
+    return ("seed" in fields and _uses_seed(thing)) or any(map(is_random, inner))
+
+
+def _uses_seed(thing: Any) -> bool:
+    return bool(getattr(thing, "uses_seed", getattr(thing, "method", None) != "ode"))
+
+
+def seed_of(thing: Any) -> int | None:
+    """The outermost seed that is set."""
+    inner = (seed_of(value) for value, _ in _fields(thing).values() if hasattr(value, "analyze"))
+    return next((each for each in (getattr(thing, "seed", None), *inner) if each is not None), None)
+
+
 def seeded(thing: T, seed: int) -> T:
     """A copy in which every `seed` that is None, at any depth, is `seed`."""
-    changes = {}
+    return _with_seeds(thing, lambda old: seed if old is None else old)
+
+
+def reseeded(thing: T, key: tuple[int, int]) -> T:
+    """A copy in which every `seed` is a new one, which follows from the old and from `key`."""
+    return _with_seeds(
+        thing, lambda old: int(np.random.default_rng([*key, int(old or 0)]).integers(2**48))
+    )
+
+
+def _with_seeds(thing: T, new: Callable[[int | None], int]) -> T:
+    """No constructor runs, so none warns of a seed that the user did not give."""
+    changes: dict[str, object] = {}
     for name, (value, _) in _fields(thing).items():
-        if name == "seed" and value is None and getattr(thing, "method", None) != "ode":
-            changes[name] = seed
-        elif hasattr(value, "analyze") and (inner := seeded(value, seed)) is not value:
+        if name == "seed" and _uses_seed(thing) and new(value) != value:
+            changes[name] = new(value)
+        elif hasattr(value, "analyze") and (inner := _with_seeds(value, new)) is not value:
             changes[name] = inner
     if changes:
         thing = copy.copy(thing)

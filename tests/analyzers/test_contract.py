@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import circuitlab as cl
-from circuitlab.cli.options import make_analyzer
+from circuitlab.cli.settings import make_analyzer, settings_of
 from circuitlab.plugins import registry
 
 # Settings that an analyzer needs, or that keep it quick. One that is not listed runs without any.
@@ -67,3 +67,50 @@ def test_it_runs_on_the_command_line(case, run_cli, tmp_path):
     for name, value in report.metrics().items():
         assert printed[name] == (value if value == value else None)
     assert (tmp_path / "a.csv").stat().st_size and (tmp_path / "a.png").stat().st_size
+
+
+def outer_cases(test):
+    """Sampling what samples is slow, and shows nothing new."""
+    plain = [each for each in CASES if "sobol" not in each]
+    return pytest.mark.parametrize("case", plain, indirect=True)(test)
+
+
+def numbers_of(report):
+    return {k: v for k, v in report.metrics().items() if isinstance(v, float) and np.isfinite(v)}
+
+
+@outer_cases
+def test_it_has_a_sensitivity(case, hal):
+    _, analyzer, report = case
+    found = cl.Sensitivity(analyzer, parameters="delta_AB").analyze(hal)
+    assert set(numbers_of(report)) <= set(found.elasticity)
+    assert np.isfinite([each["delta_AB"] for each in found.elasticity.values()]).any()
+
+
+@outer_cases
+def test_it_has_a_robustness(case, hal):
+    _, analyzer, report = case
+    found = cl.Robustness(1.01, 2, 1, parameters="delta_AB", analyzer=analyzer).analyze(hal)
+    assert found.shares["failed"] == 0
+    assert {f"mean_{name}" for name in numbers_of(report)} & set(found.metrics())
+    assert "hal" in str(found) and found.plot().get_xlabel()
+
+
+@pytest.mark.filterwarnings("ignore:.*only to within noise")
+@outer_cases
+def test_it_tunes(case, hal):
+    line, analyzer, _ = case
+    if "bifurcations" in line or "robustness" in line or "ssa" in line:
+        pytest.skip("Hundreds of its analyses take long; test_tuning.py tunes a noisy one.")
+    numbers = numbers_of(analyzer.analyze(hal.with_parameters(delta_M=0.055)))
+    name, goal = next((k, v) for k, v in numbers.items() if v != numbers_of(case[2]).get(k))
+    tuned = cl.tune(hal, {name: goal}, bounds={"delta_M": (0.045, 0.06)}, analyzer=analyzer)
+    assert analyzer.analyze(tuned).metrics()[name] == pytest.approx(goal, rel=1e-3)
+
+
+def test_its_help_lists_its_settings(case, run_cli):
+    line, analyzer, _ = case
+    for command in ("analyze", "scan"):
+        printed = run_cli(f"{command} hal {line} --help").stdout
+        for name in settings_of(type(analyzer)):
+            assert f"--{name.replace('_', '-')} VALUE" in printed

@@ -42,3 +42,36 @@ def test_sobol_with_sets_that_do_not_pulse(hal):
         > report.total_order["pulsing"]["delta_AB"]
     )
     assert "given the median" in str(report)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_noisy_elasticities_have_errors(seed):
+    gene = parse("OFF <-> ON @ on, off", {"on": 0.1, "off": 1}, {"OFF": 1})
+    noisy = cl.Phases("ON, OFF", method="ssa", pulses=200, margin=0.5, seed=seed)
+    report = cl.Sensitivity(noisy).analyze(gene)
+    assert report.step > 0.1
+    for name, expected in {"on": -10 / 11, "off": -1 / 11}.items():
+        error = report.standard_error["period"][name]
+        assert abs(report.elasticity["period"][name] - expected) < 6 * error + 0.005 < 0.2
+    assert "±" in str(report)
+
+
+@pytest.mark.slow
+def test_noisy_elasticities_of_hal_agree_between_seeds(hal):
+    reports = [
+        cl.Sensitivity(cl.Phases(method="ssa", pulses=200, seed=s), parameters="mu_B").analyze(hal)
+        for s in (1, 2)
+    ]
+    first, second = (each.elasticity["duration_B"]["mu_B"] for each in reports)
+    errors = [each.standard_error["duration_B"]["mu_B"] for each in reports]
+    assert abs(first - second) < 3 * sum(errors) < 0.9
+
+
+def test_sobol_of_one_parameter_and_its_errors():
+    circuit, formula = parse("0 <-> X @ k, d", {"k": 3, "d": 2}), Formula("2 * ln(k) + ln(d)")
+    alone = cl.Sensitivity(formula, method="sobol", parameters="k", samples=256, seed=1)
+    assert alone.analyze(circuit).total_order["value"] == pytest.approx({"k": 1}, abs=0.1)
+    report = cl.Sensitivity(formula, method="sobol", samples=256, seed=1).analyze(circuit)
+    for kind in ("first_order", "total_order"):
+        index, error = (getattr(report, each)["value"]["k"] for each in (kind, f"{kind}_error"))
+        assert abs(index - 0.8) < 3 * error < 0.25

@@ -1,5 +1,5 @@
 import pytest
-from helpers import refused
+from helpers import parse, refused
 
 import circuitlab as cl
 
@@ -27,3 +27,14 @@ def test_an_unreachable_target_gives_the_nearest_value(hal):
         cl.tune(hal, {"duration_B": 100}, vary=["omega"], bounds={"omega": (0.005, 0.02)})
     with refused("Did you mean 'duration_B'"):
         cl.tune(hal, {"duration_b": 100}, vary=["omega"])
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_noisy_target_is_met_only_to_within_noise(seed):
+    gene = parse("OFF <-> ON @ on, 1", {"on": 0.1}, {"OFF": 1})
+    noisy = cl.Phases("ON, OFF", method="ssa", pulses=100, margin=0.5, seed=seed)
+    with pytest.warns(UserWarning, match="only to within noise.*±"):
+        tuned = cl.tune(gene, {"period": 51}, "on", analyzer=noisy)
+    assert tuned.value("on") == pytest.approx(0.02, rel=0.1)
+    with refused(r"nearest was period = \S+ ±"):
+        cl.tune(gene, {"period": 51}, bounds={"on": (0.05, 1)}, analyzer=noisy)

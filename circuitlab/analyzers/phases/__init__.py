@@ -15,7 +15,9 @@ from ...dynamics.signals import Signals, choose_signals
 from ...model.values import as_names
 from ...plugins.analysis import Analyzer
 from ...recordings.pulses import signals_in, time_pulses
+from ...simulation.driver import current_scope
 from ...simulation.trajectory import Trajectory
+from ..ignored import warn_ignored
 from .course import recorded_course, simulated_course
 from .report import PhasesReport, batch_columns
 
@@ -30,8 +32,8 @@ class Phases(Analyzer):
     to within `tolerance`, which is about the relative error of its durations.
 
     With method="ssa", about `pulses` cycles are timed, and a phase starts when its species
-    leads by `margin` molecules. `max_steps` is the wait for a verdict, or for the next phase.
-    `analyze` also takes a Trajectory, such as a measured one.
+    leads by `margin` molecules. `max_steps` is the wait for a verdict, or for the next phase,
+    past which a wait counts as censored. `analyze` also takes a Trajectory, such as a measured one.
     """
 
     species: tuple[str, ...] = attrs.field(default=(), converter=as_names)
@@ -59,18 +61,25 @@ class Phases(Analyzer):
             require_count("max_steps", self.max_steps)
         if self.seed is not None:
             require_count("seed", self.seed, least=0, most=2**128)
+        if self.method == "ode":
+            noisy = ("seed", "pulses", "volume", "workers")
+            warn_ignored(self, noisy, "with the ODE. For noise, give method='ssa'.")
+        else:
+            warn_ignored(self, ["tolerance"], "with method='ssa'. More pulses give less error.")
 
     def check(self, circuit: Circuit) -> None:
         signals = self._signals(circuit)
         if self.method == "ssa":
             reactions_of(circuit, self.volume, signals.names)
+        elif current_scope.get() is None:  # a scan says it once, and not for each set
+            warn_ignored(self, ["margin"], "with the ODE. For noise, give method='ssa'.")
 
     def analyze(self, circuit: Circuit | Trajectory) -> PhasesReport:
         if isinstance(circuit, Trajectory):
             return self._of_trace(circuit)
         signals = self._signals(circuit)
+        self.check(circuit)
         if self.method == "ssa":
-            self.check(circuit)
             settings = Settings(
                 **{name: getattr(self, name) for name in attrs.fields_dict(Settings)}
             )
@@ -81,6 +90,9 @@ class Phases(Analyzer):
         return PhasesReport.of(cycles.verdict(0), signals, circuit, course=course)
 
     def _of_trace(self, trace: Trajectory) -> PhasesReport:
+        warn_ignored(
+            self, ("method", "tolerance", "max_steps"), "for a trace, which it only reads."
+        )
         signals = signals_in(trace, self.species, self.threshold)
         verdict, spans = time_pulses(trace, signals, self.margin)
         course = partial(recorded_course, trace)
