@@ -18,7 +18,6 @@ class NoisySearch(Search):
     """Gets near on one seed, corrects by the mean over others, and checks on yet others."""
 
     scattered, precision, evaluations = 16, 1e-3, 12
-    workers = None
     _used = 0
 
     def steps(self, point: Floats) -> Floats:

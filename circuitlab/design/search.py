@@ -12,6 +12,7 @@ from ..circuit import Circuit, with_settings
 from ..plugins.analysis import Analyzer
 from ..scans.designs import Table
 from ..scans.runner import scan
+from ..scans.settings import is_random
 from ..simulation.driver import scope
 
 _DEFAULT_REACH = 1000
@@ -22,7 +23,6 @@ class Search:
     """Works in the unit cube, logarithmic where the bounds allow, and remembers the best point."""
 
     scattered, precision, evaluations = 64, 1e-9, 40
-    workers: int | None = 1
 
     def __init__(
         self,
@@ -33,6 +33,7 @@ class Search:
         analyzer: Analyzer,
     ) -> None:
         self.circuit, self.goals, self.analyzer = circuit, goals, analyzer
+        self.workers = getattr(analyzer, "workers", None) if is_random(analyzer) else 1
         self.bounds = {}
         for name, centre in centres.items():
             reach = sorted((centre / _DEFAULT_REACH, centre * _DEFAULT_REACH))

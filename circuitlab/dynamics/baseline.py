@@ -43,12 +43,16 @@ class Baseline:
         return cls(rest, width, lag / len(values), -float(correlation[: 4 * lag + 1].min()))
 
 
-def has_two_humps(values: Floats, width: float) -> bool:
-    """Whether a second level is dwelt at, beyond a valley half as deep as its hump is high."""
+def two_humps(values: Floats, width: float) -> tuple[float, float] | None:
+    """Two levels that are dwelt at, if between them is a valley of half the lesser's density."""
     bins = np.minimum((values - values.min()) / (width / 2), 10_000).astype(int)
     density = np.convolve(np.bincount(bins), [1, 4, 6, 4, 1])
     rim = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    return bool(((density < rim / 2) & (rim > density.max() / 10)).any())
+    depth = np.where((density < rim / 2) & (rim > density.max() / 10), rim - density, 0)
+    if not depth.any():
+        return None
+    valley = values.min() + (depth.argmax() - 1.5) * width / 2
+    return float(np.median(values[values < valley])), float(np.median(values[values >= valley]))
 
 
 def outstanding(heights: Floats, least: float) -> tuple[Floats, float]:

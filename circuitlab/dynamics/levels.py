@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..compiler.stochastic import reactions_of
-from .baseline import Baseline, has_two_humps, outstanding
+from .baseline import Baseline, outstanding, two_humps
 from .episodes import half_height
 from .jumps import LANES, PILOT_RUN, Jumps, Pilot, Task, Watched
 
@@ -52,6 +52,12 @@ def _rounded(margin: float) -> float:
     return float(round(margin) if margin >= 1 else margin)
 
 
+def _half_way(rest: float, height: float, width: float, *, rare: bool = False) -> Pulses:
+    threshold = rest + height / 2
+    margin = min(2 * max(math.sqrt(abs(threshold)), width), abs(height) / 6)
+    return Pulses(threshold, _rounded(margin), rare)
+
+
 def at_half_height(levels: Floats) -> Pulses:
     threshold = half_height(levels[:, 0])
     return Pulses(threshold, margin_for(levels, threshold))
@@ -84,8 +90,10 @@ def search(jumps: Jumps, name: str, pilot: Pilot, firings: float) -> Pulses | No
     rings = overdispersed and baseline.rebound > 0.25
     if state := _gene_state(jumps, name, values):
         return state
-    if baseline.memory < 0.01 and (rings or has_two_humps(values, width)):
+    if baseline.memory < 0.01 and rings:
         return at_half_height(pilot.levels)
+    if baseline.memory < 0.01 and (humps := two_humps(values, width)):
+        return _half_way(humps[0], humps[1] - humps[0], width)
     compiled = reactions_of(
         jumps.circuit, jumps.volume, (name,), rest + (_OUT + _BACK) / 2 * width, mirror=rest
     )
@@ -109,10 +117,8 @@ def search(jumps: Jumps, name: str, pilot: Pilot, firings: float) -> Pulses | No
             pulses, chance = outstanding(each_way, _OUT * width)
             # The runs that time them are others, and will show up a false alarm.
             if chance < 0.01 if last else chance < 1e-4 and len(pulses) >= 10:
-                half = float(np.median(pulses)) / 2
-                threshold = rest + direction * half
-                margin = min(2 * max(math.sqrt(abs(threshold)), width), half / 3)
-                return Pulses(threshold, _rounded(margin), rare=len(pulses) < each / 20_000)
+                height = direction * float(np.median(pulses))
+                return _half_way(rest, height, width, rare=len(pulses) < each / 20_000)
     low, high = np.percentile(values, [5, 95])
     doubt = ""
     away = duration[signal < 2].sum() + np.nansum(watched.cut_short[watched.last_leader < 2])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ..base.arrays import Floats
 from .scans import scale_of
-from .style import INK, axes, finish, plain
+from .style import GREY, INK, axes, finish, plain
 
 
 def _rows(names: Sequence[str], ax: Axes | None, height: float) -> Axes:
@@ -31,7 +31,7 @@ def draw_bars(
         at = np.arange(len(names)) - 0.4 + height * (i + 0.5)
         ax.barh(at, values, height, color=colors[group], label=plain(group))
         if errors:
-            ax.errorbar(values, at, xerr=errors[group], fmt="none", ecolor=INK, elinewidth=0.8)
+            ax.errorbar(values, at, xerr=errors[group], fmt="none", ecolor=GREY, elinewidth=1.2)
     ax.axvline(0, color=INK, linewidth=0.8)
     return finish(ax, *labels)
 

@@ -23,8 +23,8 @@ def test_settings_reach_the_inner_analyzer(words):
 
 
 def test_tune_and_compare_take_settings(run_cli):
-    tuned = run_cli("tune hal duration_M=20 --vary delta_M --species M --threshold=5 --json")
-    assert json.loads(tuned.stdout)["metrics"]["duration_M"] == pytest.approx(20, rel=1e-3)
+    tuned = run_cli("tune hal duration_M=40 --vary delta_M --species M --threshold=5 --json")
+    assert json.loads(tuned.stdout)["metrics"]["duration_M"] == pytest.approx(40, rel=1e-3)
     compared = run_cli("compare hal mfl --samples 4 --analyzer steady-states --starts 9")
     assert "CV of steady_A" in compared.stdout
 
