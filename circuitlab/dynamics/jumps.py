@@ -8,6 +8,7 @@ from functools import partial
 import attrs
 import numpy as np
 
+from .._ssa import lanes
 from ..base.arrays import Column, Floats
 from ..base.errors import CircuitLabError
 from ..circuit import Circuit
@@ -15,7 +16,7 @@ from ..compiler.layout import layout_of
 from ..compiler.readout import values_at
 from ..compiler.stochastic import Reactions, molecules_per_unit, reactions_of
 from ..kernels.jobs import Jobs, Status, Watch
-from ..simulation.driver import run_ssa
+from ..simulation.driver import WIDTHS, run_ssa, supported_widths
 from ..simulation.ensemble import counted_start
 from ..simulation.outcome import explain
 from ..simulation.parallel import map_chunks, worker_count
@@ -149,7 +150,9 @@ class Jumps:
     def watch(self, compiled: Reactions, task: Task, label: str) -> Watched:
         count = len(task.runs)
         findings = np.full((count, 1 + task.episodes, 3), np.nan)
-        size = max(math.ceil(count / worker_count(self.workers)), 16)
+        # A vector that is half full takes as long as a full one.
+        full = lanes(WIDTHS.index(supported_widths()[-1]))
+        size = max(math.ceil(count / worker_count(self.workers)), 16 if compiled.use_tree else full)
         chunks = [slice(first, first + size) for first in range(0, count, size)]
         run = partial(self._watch_chunk, compiled, task, findings)
         watched = Watched(findings, np.zeros(count, int), self.start.repeat(count, 0), task.since)

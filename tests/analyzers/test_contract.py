@@ -71,7 +71,11 @@ def test_it_runs_on_the_command_line(case, run_cli, tmp_path):
 
 def outer_cases(test):
     """Sampling what samples is slow, and shows nothing new."""
-    plain = [each for each in CASES if "sobol" not in each]
+    plain = [
+        pytest.param(each, marks=[pytest.mark.slow] * ("ssa" in each or "sensitivity" in each))
+        for each in CASES
+        if "sobol" not in each
+    ]
     return pytest.mark.parametrize("case", plain, indirect=True)(test)
 
 
