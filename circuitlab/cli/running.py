@@ -155,6 +155,7 @@ def tune(source: str, words: tuple[str, ...], target: tuple[str, ...], **given: 
       circuitlab tune hal duration_B=100 --vary omega
       circuitlab tune hal duration_B=300 --vary omega --method ssa --pulses 200
     """
+    from ..circuit import setting_of
     from ..design.tuning import tune
     from ..formats.circuits import save
     from ..scans.settings import seeded
@@ -181,9 +182,11 @@ def tune(source: str, words: tuple[str, ...], target: tuple[str, ...], **given: 
     before, report = analyzer.analyze(circuit).metrics(), analyzer.analyze(tuned)
     after = report.metrics()
     if given["as_json"]:
-        print_json({"parameters": {name: tuned.value(name) for name in vary}, "metrics": after})
+        print_json(
+            {"parameters": {name: setting_of(tuned, name) for name in vary}, "metrics": after}
+        )
     else:
-        rows = [(name, circuit.value(name), tuned.value(name), None) for name in vary]
+        rows = [(name, setting_of(circuit, name), setting_of(tuned, name), None) for name in vary]
         rows += [(name, before.get(name), after[name], goal) for name, goal in targets.items()]  # type: ignore[misc]
         print_tables(Sheet(f"{circuit.name}, tuned", ("", "before", "after", "target"), rows))
     if given["out"]:

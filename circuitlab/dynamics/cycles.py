@@ -27,6 +27,7 @@ class Cycles:
     sizes: Floats  # over a cycle, in the places of a Flow of the signals
     drive: Integers
     tolerance: float
+    extremes: Floats  # for each species: its start, its lowest known value and its greatest size
     scale: Floats | None
 
     def dominant(self) -> Column:
@@ -38,6 +39,11 @@ class Cycles:
         top = heights.max(axis=1, keepdims=True)
         has_one &= (heights >= top - 10 * self.tolerance * np.abs(top)).sum(axis=1) == 1  # no tie
         return np.where(has_one, np.array(self.signals.names)[heights.argmax(axis=1)], "")
+
+    @property
+    def pulses_per_period(self) -> Floats:
+        """Of the first signal; 1 where it has none."""
+        return np.asarray(np.fmax(self.episodes[:, 0], 1))
 
     def verdict(self, row: int) -> Verdict:
         measures = {
@@ -53,6 +59,7 @@ class Cycles:
             level=measures["level"],
             dominant=str(self.dominant()[row]) or None,
             reason=self.reason[row],
+            pulses_per_period=int(self.pulses_per_period[row]),
             threshold=self.signals.threshold,
         )
 
@@ -78,11 +85,19 @@ def find_cycles(
     found.regime[(episodes > 0).any(axis=1) & signals.named] = "pulsing"
     for row, problem in problems.items():
         found.regime[row], found.reason[row] = "failed", problem
+    for row in np.flatnonzero((episodes[:, 0] > 1) & signals.named).tolist():
+        note = f"{signals.names[0]} has {episodes[row, 0]:.0f} pulses in a period; means are given."
+        found.reason[row] = f"{found.reason[row]} {note}".lstrip()
     level, steady = np.full_like(peak, np.nan), found.regime == "steady"
     rests, species = found.rows[steady], slice(1, 1 + layout.states)
     rests[:, species] *= np.abs(rests[:, species]) > 1e-10 * found.peaks[steady].clip(max=1)  # gone
     level[steady] = values_at(circuit, signals.names, rests + 0.0)
     duration = time / np.where(episodes > 0, episodes, np.nan)
+    lowest = found.rows[:, species].copy()
+    for name, troughs in zip(signals.names, trough.T, strict=True):
+        if name in circuit.species_names:
+            own = lowest[:, circuit.species_names.index(name)]
+            np.fmin(own, troughs, out=own)
     scale = None
     if circuit.time_scale is not None:
         scale = start_values(circuit, [circuit.time_scale], settings)[:, 0]
@@ -99,5 +114,6 @@ def find_cycles(
         sizes=found.sizes,
         drive=found.drive,
         tolerance=tolerance,
+        extremes=np.stack([starts[:, species], lowest, found.peaks], axis=2),
         scale=scale,
     )

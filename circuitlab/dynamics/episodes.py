@@ -17,7 +17,9 @@ def _mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else math.nan
 
 
-def _typical_swing(values: Floats, low: float, high: float) -> tuple[float, float] | None:
+def _typical_swing(
+    values: Floats, low: float, high: float, *, patterned: bool
+) -> tuple[float, float] | None:
     """The median trough and peak of the swings from below `low` to above `high`."""
     side = (values > high) * 1 - (values < low)
     clear = np.flatnonzero(side)
@@ -26,19 +28,29 @@ def _typical_swing(values: Floats, low: float, high: float) -> tuple[float, floa
         return None
     is_peak = side[starts[:-1]] > 0
     peaks, troughs = (each.reduceat(values, starts)[:-1] for each in (np.maximum, np.minimum))
-    return float(np.median(troughs[~is_peak])), float(np.median(peaks[is_peak]))
+    trough, peaks = float(np.median(troughs[~is_peak])), peaks[is_peak]
+    highest = peaks[peaks - trough > 0.9 * (peaks.max() - trough)]
+    recurs = patterned and len(highest) >= max(2, len(peaks) / 5)
+    return trough, float(np.median(highest if recurs else peaks))
 
 
-def half_height(values: Floats) -> float:
-    """Half way from the typical trough to the typical peak, which outliers do not move."""
+def half_height(values: Floats, *, patterned: bool = False) -> float:
+    """Half way from the typical trough to the typical peak, which outliers do not move.
+
+    In a `patterned` series that is the highest peak if it recurs, as it is for a cycle of the ODE.
+    """
     middle = float(values.mean())
     low, high = map(float, np.percentile(values, [0.5, 99.5]))
     if not low < middle < high:
         return (low + high) / 2
     sides = (values[values < middle], values[values > middle])
-    swing = _typical_swing(values, *((middle + side.mean()) / 2 for side in sides))
+    swing = _typical_swing(
+        values, *((middle + side.mean()) / 2 for side in sides), patterned=patterned
+    )
     if swing is None or swing[1] - swing[0] < (high - low) / 3:  # the noise between rare pulses
-        swing = _typical_swing(values, (3 * low + high) / 4, (low + 3 * high) / 4)
+        swing = _typical_swing(
+            values, (3 * low + high) / 4, (low + 3 * high) / 4, patterned=patterned
+        )
     return sum(swing or (low, high)) / 2
 
 

@@ -59,6 +59,7 @@ class Pursuit:
         self.requests = _Requests.first(count, tolerance)
         self.regime, self.reason = np.full(count, "", object), np.full(count, "", object)
         self.restarts, self.drive = np.zeros(count, int), np.full(count, Drive.FREE)
+        self.earlier = np.zeros(count)  # the time before the last restart
         self.rested: dict[int, Floats] = {}  # rests that are being looked at on a finer scale
         self.left: dict[int, tuple[Floats, bool]] = {}  # unstable rests, and if they are spirals
         self.period, self.sizes = np.full(count, np.nan), np.zeros((count, len(self.flow.places)))
@@ -74,6 +75,7 @@ class Pursuit:
             if self.regime[job] in ("undecided", "failed") and self.steps_left[job] > 0:
                 self.rows[job], self.regime[job], self.reason[job] = row, "steady", ""
         self._explain_unrest()
+        self.rows[:, 0] += self.earlier * np.isnan(self.period)
 
     def _watch(self, which: Integers, *, resumed: bool) -> None:
         flow, equations = self.flow, self.flow.equations
@@ -162,7 +164,9 @@ class Pursuit:
         """From where they are, with scales that owe nothing to the past."""
         self.regime[jobs], self.peaks[jobs] = "", 0
         self.restarts[jobs] += 1
-        self.rows[jobs, 0] *= self.flow.equations.timed
+        if not self.flow.equations.timed:  # late times are too coarse for fast species
+            self.earlier[jobs] += self.rows[jobs, 0]
+            self.rows[jobs, 0] = 0
         self.requests[jobs] = _Requests.first(len(jobs), self.tolerance)
 
     def _pursue(self, jobs: Integers, shots: Shots, distance: Floats, lags: Integers) -> None:

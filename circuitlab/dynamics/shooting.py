@@ -25,6 +25,7 @@ _TRUST = 0.3  # the longest step, as a share of each species' swing
 _SLOW = 0.1  # a margin below which watching would take long
 _CREEP = 3e-3  # a change in a turn above which it would not
 _FIRST_ACCURACY = 1e-4
+_FLAT = 1e-5  # a signal that swings by less does not pulse
 _MOST_SHOTS = 80
 
 
@@ -120,6 +121,12 @@ class _Search(Rows):
 
     def decide(self, which: Column | bool, outcome: Outcome) -> None:
         self.shots.outcome[self.open & which] = outcome
+
+
+def _signal_swings(shots: Shots) -> Floats:
+    """As a share of each signal's size, against the same share for the cycle as a whole."""
+    peak, trough = shots.measures[..., 2], shots.measures[..., 3]
+    return np.asarray((peak - trough) / np.maximum(peak, -trough) / shots.swing[:, None])
 
 
 def shoot(flow: Flow, signals: Signals, shots: Shots, tolerance: float) -> None:
@@ -273,12 +280,12 @@ class _Newton:
         if self.signals.dominance or self.signals.threshold is not None:
             return np.ones(len(search), bool)
         peak, trough = search.shots.measures[..., 2], search.shots.measures[..., 3]
-        least = self.tolerance * np.abs(peak) * search.shots.swing[:, None]
         old, search.levels = (
             search.levels,
-            np.where(peak - trough > least, (peak + trough) / 2, np.inf),
+            np.where(_signal_swings(search.shots) > _FLAT, (peak + trough) / 2, np.inf),
         )
-        is_near = np.abs(old - search.levels) <= 3 * (self.tolerance * (peak - trough) + least)
+        slack = (search.noise[:, None] * (not self.signals.named) + 1e-12) * np.abs(peak)
+        is_near = np.abs(old - search.levels) <= 3 * self.tolerance * (peak - trough) + slack
         return np.asarray((is_near | (old == search.levels)).all(axis=1))
 
     def _linearise(self, search: _Search, ends: Ends, residual: Floats, valid: Column) -> None:
@@ -356,10 +363,17 @@ class _Newton:
         doubt = np.maximum(np.maximum(search.moved / margin, contraction), search.maps.noise) / (
             0.1 * margin
         )
-        needed = self.tolerance * np.minimum(3 * margin, 2)
+        # A signal that hardly swings is timed only as well as it is known against that swing.
+        swings = _signal_swings(shots)
+        faintest = (
+            np.where((swings > _FLAT) & self.signals.named, 3 * swings, 1).min(axis=1).clip(max=1)
+        )
+        needed = self.tolerance * np.minimum(3 * margin, 2) * faintest
         at_finest = shots.accuracy * shots.swing <= FINEST_RTOL
         is_accurate = (shots.accuracy <= needed) | at_finest
-        allowed = np.maximum(5 * self.tolerance, at_finest * np.minimum(noise / margin, 1e-4))
+        allowed = np.maximum(
+            5 * self.tolerance * faintest, at_finest * np.minimum(noise / margin, 1e-4)
+        )
         solved = is_timed & is_accurate & (doubt < 1) & (error <= allowed)
         search.decide(solved & ~search.maps.neutral.any(axis=1), Outcome.STABLE)
         # Newton's method may have shrunk a dying spiral until it looks neutral.

@@ -20,6 +20,7 @@ class Verdict:
     level: Mapping[str, float] = attrs.Factory(dict)
     dominant: str | None = None
     reason: str = ""
+    pulses_per_period: int = 1
     durations: Mapping[str, Floats] = attrs.Factory(dict)
     standard_error: Mapping[str, float] = attrs.Factory(dict)
     cv: Mapping[str, float] = attrs.Factory(dict)

@@ -83,7 +83,7 @@ def _transient(episodes: Floats) -> int:
 
 
 def _half_height(values: Floats) -> float:
-    return half_height(values[len(values) // 4 :])
+    return half_height(values[len(values) // 4 :], patterned=True)
 
 
 def _is_dying(episodes: Floats, floor: float) -> bool:

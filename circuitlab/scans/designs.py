@@ -23,7 +23,7 @@ from ..base.errors import (
 )
 from ..base.files import PathLike
 from ..base.sampling import unit_samples
-from ..circuit import Circuit
+from ..circuit import Circuit, setting_of
 from ..model.values import as_names, named_values
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def varied_parameters(circuit: Circuit, chosen: Iterable[str] | str = ()) -> dic
     names = as_names(chosen)
     check_names(circuit, names)
     if names:
-        return {name: circuit.value(name) for name in names}
+        return {name: setting_of(circuit, name) for name in names}
     fixed = {s.compartment for s in circuit.species} | {n for e in circuit.events for n in e.assign}
     values = {
         name: value
@@ -69,7 +69,7 @@ def varied_parameters(circuit: Circuit, chosen: Iterable[str] | str = ()) -> dic
 
 
 def warn_of_zeros(circuit: Circuit, chosen: Iterable[str]) -> None:
-    if zeros := [name for name in chosen if not circuit.value(name)]:
+    if zeros := [name for name in chosen if not setting_of(circuit, name)]:
         warn(f"No factor changes {', '.join(zeros)}, since it is 0. Give it a value first.")
 
 

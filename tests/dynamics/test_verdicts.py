@@ -59,7 +59,7 @@ def test_two_rhythms_without_a_common_period_are_neither_a_cycle_nor_chaos():
     ],
 )
 def test_a_forced_cycle_has_the_period_of_its_inputs_exactly(law, period):
-    report = cl.Phases("X").analyze(parse(f"0 -> X; {law}\nX -> 0 @ 1"))
+    report = cl.Phases().analyze(parse(f"0 -> X; {law}\nX -> 0 @ 1"))
     assert (report.period, report.reason) == (pytest.approx(period, rel=1e-12), "")
 
 
@@ -135,6 +135,37 @@ def test_a_cycle_of_a_family_is_the_one_through_the_start():
     )
     assert report.period == pytest.approx(exact.t_events[0][2], rel=1e-4)
     assert "family" in report.reason
+
+
+def test_two_pulses_in_a_period_are_reported_as_such():
+    law = "piecewise(10, mod(time, 50) < 1, 0) + piecewise(6, 10 <= mod(time, 50) < 11, 0)"
+    circuit, phases = parse(f"0 -> X; {law}\nX -> 0 @ 1"), cl.Phases("X")
+    report = phases.analyze(circuit)
+    assert (report.period, report.pulses_per_period, "2 pulses" in report.reason) == (50, 2, True)
+    assert report.metrics()["interval"] == pytest.approx(24.126, abs=1e-3)
+    assert (
+        cl.scan(circuit, cl.Table({"X": [0]}), phases)["interval"] == report.metrics()["interval"]
+    )
+    for end in (1000, 1030):
+        traced = phases.analyze(cl.simulate(circuit, end, points=100 * end + 1)).metrics()
+        for name in ("duration_X", "interval"):
+            assert traced[name] == pytest.approx(report.metrics()[name], rel=0.01)
+
+
+def test_a_faint_signal_is_timed_against_its_own_swing():
+    report = cl.Phases("z").analyze(
+        hopf_oscillator(1).evolve(
+            species=[*hopf_oscillator(1).species, cl.Species("z", rate="1000 + x - z")]
+        )
+    )
+    assert report.duration["z"] == pytest.approx(math.pi, rel=2e-5)
+
+
+def test_phases_warns_as_simulate_does():
+    with pytest.warns(UserWarning, match="'X' falls to -1"):
+        cl.Phases("X").analyze(parse("X -> 0; 1 + X", initial={"X": 1}))
+    with pytest.warns(UserWarning, match="mRna"):
+        cl.Phases("P").analyze(parse("0 <-> mRNA @ 1, 1\nmRna -> mRna + P @ 1\nP -> 0 @ 1"))
 
 
 def test_a_saddle_is_left_and_a_tie_has_no_winner():

@@ -15,6 +15,7 @@ from ...dynamics.signals import Signals, choose_signals
 from ...model.values import as_names
 from ...plugins.analysis import Analyzer
 from ...recordings.pulses import signals_in, time_pulses
+from ...simulation.cautions import below_zero, warn_of_negative, warn_of_unmade
 from ...simulation.driver import current_scope
 from ...simulation.trajectory import Trajectory
 from ..ignored import warn_ignored
@@ -80,13 +81,14 @@ class Phases(Analyzer):
         signals = self._signals(circuit)
         self.check(circuit)
         if self.method == "ssa":
+            warn_of_unmade(circuit)
             settings = Settings(
                 **{name: getattr(self, name) for name in attrs.fields_dict(Settings)}
             )
             return PhasesReport.of(Sampling(settings, circuit, signals).verdict(), signals, circuit)
         cycles = self._cycles(circuit, {})
-        end, period = float(cycles.final[0, 0]), float(cycles.period[0])
-        course = partial(simulated_course, circuit, signals.names, end, period) if end else None
+        row, period = cycles.final[0], float(cycles.period[0])
+        course = partial(simulated_course, circuit, signals.names, row, period) if row[0] else None
         return PhasesReport.of(cycles.verdict(0), signals, circuit, course=course)
 
     def _of_trace(self, trace: Trajectory) -> PhasesReport:
@@ -119,6 +121,10 @@ class Phases(Analyzer):
         return attrs.evolve(signals, named=True) if self.method == "ssa" else signals
 
     def _cycles(self, circuit: Circuit, values: Mapping[str, Floats]) -> Cycles:
-        return find_cycles(
+        cycles = find_cycles(
             circuit, self._signals(circuit), values, self.tolerance, self.max_steps or 10**6
         )
+        warn_of_unmade(circuit, values)
+        for extremes in cycles.extremes[(cycles.extremes < 0).any(axis=(1, 2))]:
+            warn_of_negative(circuit, extremes, below_zero(circuit, extremes, 1e-3))
+        return cycles

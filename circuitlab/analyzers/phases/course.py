@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 
+from ...base.arrays import Floats
 from ...circuit import Circuit
+from ...dynamics.flow import course_from
 from ...simulation.simulate import simulate
 from ...simulation.trajectory import Trajectory
 
 
 def simulated_course(
-    circuit: Circuit, names: tuple[str, ...], end: float, period: float
+    circuit: Circuit, names: tuple[str, ...], row: Floats, period: float
 ) -> Trajectory:
-    """Three periods of a cycle; otherwise from the start until little more happens."""
+    """Three periods of the cycle through a row, or else the run until little more happens."""
+    end = float(row[0])
     if math.isfinite(period):
-        return simulate(circuit, times=np.linspace(max(end - 3 * period, 0), end, 2001))
+        return course_from(circuit, row, np.linspace(end, end + 3 * period, 2001))
     coarse = simulate(circuit, times=np.geomspace(1e-12 * end, 0.999 * end, 1000))
     values = np.array([coarse[name] for name in names])
     moving = (np.abs(values - values[:, -1:]) > 0.01 * np.ptp(values, axis=1, keepdims=True)).any(

@@ -25,12 +25,17 @@ UNNAMED = (
 
 
 def phase_metrics(
-    measures: Mapping[str, Mapping[str, Any]], period: Any, scale: Any, *, single: bool
+    measures: Mapping[str, Mapping[str, Any]],
+    period: Any,
+    scale: Any,
+    *,
+    single: bool,
+    pulses: Any = 1,
 ) -> dict[str, Any]:
     """The numbers under their flat names, for one set or for arrays of many."""
     times = {f"duration_{name}": value for name, value in measures["duration"].items()}
     if single:
-        times["interval"] = period - next(iter(times.values()))
+        times["interval"] = period / pulses - next(iter(times.values()))
     times["period"] = period
     scaled = (
         {} if scale is None else {f"scaled_{name}": value / scale for name, value in times.items()}
@@ -47,7 +52,13 @@ def phase_metrics(
 def batch_columns(cycles: Cycles) -> dict[str, Column]:
     names = cycles.signals.names
     measures = {k: dict(zip(names, v.T, strict=True)) for k, v in cycles.measures.items()}
-    numbers = phase_metrics(measures, cycles.period, cycles.scale, single=cycles.signals.single)
+    numbers = phase_metrics(
+        measures,
+        cycles.period,
+        cycles.scale,
+        single=cycles.signals.single,
+        pulses=cycles.pulses_per_period,
+    )
     return {
         "regime": cycles.regime.astype(str),
         "dominant": cycles.dominant(),
@@ -107,6 +118,7 @@ class PhasesReport(Verdict, Report):
             self.period,
             time_scale_of(self._circuit),
             single=self._single,
+            pulses=self.pulses_per_period,
         )
         noisy = {"pulses": self.pulses, "margin": self.margin} if self.durations else {}
         noisy |= {"threshold": self.threshold} if self.durations and self._single else {}
