@@ -9,7 +9,7 @@ from ..compiler.layout import Settings, layout_of
 from ..compiler.readout import start_values, values_at
 from .pursuit import Pursuit
 from .signals import Signals
-from .verdict import Verdict
+from .verdict import Verdict, several_pulses
 
 
 @attrs.define(eq=False)
@@ -86,7 +86,7 @@ def find_cycles(
     for row, problem in problems.items():
         found.regime[row], found.reason[row] = "failed", problem
     for row in np.flatnonzero((episodes[:, 0] > 1) & signals.named).tolist():
-        note = f"{signals.names[0]} has {episodes[row, 0]:.0f} pulses in a period; means are given."
+        note = several_pulses(signals.names[0], int(episodes[row, 0]))
         found.reason[row] = f"{found.reason[row]} {note}".lstrip()
     level, steady = np.full_like(peak, np.nan), found.regime == "steady"
     rests, species = found.rows[steady], slice(1, 1 + layout.states)

@@ -12,7 +12,7 @@ import numpy as np
 from ..base.arrays import Floats, Integers
 from ..circuit import Circuit
 from ..kernels.jobs import Accuracy, Jobs, Legs, Status, Watch
-from ..simulation.driver import run_ode
+from ..simulation.driver import check_ode_budget, run_ode
 from ..simulation.outcome import explain
 from .flow import Flow, Rows
 from .forcing import Drive, drive_of
@@ -71,6 +71,7 @@ class Pursuit:
             for resumed in (False, True):
                 if len(jobs := np.flatnonzero((self.regime == "") & (self.resumed == resumed))):
                     self._watch(jobs, resumed=resumed)
+            check_ode_budget(self.max_steps - self.steps_left.min())
         for job, row in self.rested.items():  # a tail that never ends has no scale to be found
             if self.regime[job] in ("undecided", "failed") and self.steps_left[job] > 0:
                 self.rows[job], self.regime[job], self.reason[job] = row, "steady", ""

@@ -29,3 +29,7 @@ class Verdict:
     margin: float | None = None
     threshold: float | None = None
     seed: int | None = None
+
+
+def several_pulses(name: str, count: int) -> str:
+    return f"{name} has {count} pulses in a period, of which the means are given."

@@ -11,12 +11,13 @@ from ..base.arrays import Column, Floats
 from ..base.errors import CircuitLabError
 from ..dynamics.episodes import half_height, summarise
 from ..dynamics.signals import Signals
-from ..dynamics.verdict import Verdict
+from ..dynamics.verdict import Verdict, several_pulses
 from ..formats.tables import match_headers
 from ..simulation.trajectory import Trajectory
 from .recording import Recording, reach
 
 Spans = list[tuple[str, float, float]]  # the signal, start and end of each pulse that was timed
+_LONGEST_PATTERN = 128  # in episodes
 
 
 def _changes(time: Floats, levels: Floats, margin: float) -> tuple[Column, Column, Floats]:
@@ -82,6 +83,23 @@ def _transient(episodes: Floats) -> int:
     return count
 
 
+def _whole_patterns(episodes: Floats, step: float) -> tuple[Floats, int]:
+    """If unlike pulses repeat as a pattern: its whole repeats, and how many pulses it has."""
+    leaders, durations = episodes[:, 0], episodes[:, 1]
+    kinds, allowed = len(np.unique(leaders)), step + 0.01 * durations
+
+    def misfit(lag: int) -> float:
+        if (leaders[lag:] != leaders[:-lag]).any():
+            return math.inf
+        return float((np.abs(durations[lag:] - durations[:-lag]) / allowed[lag:]).max())
+
+    if kinds and len(episodes) >= 4 * kinds and misfit(kinds) > 4:
+        for lag in range(kinds + 1, min(len(episodes) // 3, _LONGEST_PATTERN) + 1):
+            if misfit(lag) < 1:
+                return episodes[len(episodes) % lag :], int((leaders[:lag] == 0).sum()) or 1
+    return episodes, 1
+
+
 def _half_height(values: Floats) -> float:
     return half_height(values[len(values) // 4 :], patterned=True)
 
@@ -129,6 +147,7 @@ def _judge(
     recording: Recording, signals: Signals, episodes: Floats, threshold: float | None, margin: float
 ) -> Verdict:
     verdict = partial(Verdict, margin=margin, threshold=threshold)
+    episodes, pulses = _whole_patterns(episodes, float(np.median(np.diff(recording.time))))
     found, nothing = summarise(signals.names, episodes), summarise(signals.names, episodes[:0])
     late = recording.values[len(recording.values) * 2 // 3 :].mean(axis=0)
     largest = None if signals.single else signals.names[late.argmax()]
@@ -139,11 +158,18 @@ def _judge(
     if math.isfinite(found["period"]):
         if _is_dying(episodes, threshold or 0):
             return verdict(regime="undecided", reason="The pulses are dying away.", **found)
+        if pulses > 1:
+            period = float(episodes[:, 1].sum() / (episodes[:, 0] == 0).sum() * pulses)
+            found |= {
+                "period": period,
+                "pulses_per_period": pulses,
+                "reason": several_pulses(signals.names[0], pulses),
+            }
         return verdict(regime="pulsing", **found)
     for column in recording.values.T:
         alone = attrs.evolve(recording, values=column[:, None])
-        pulses, _ = _episodes(alone, level := _half_height(column), None)
-        if len(pulses) >= 4 and not _is_dying(pulses, level):
-            period = summarise(signals.names[:1], pulses)["period"]
+        own, _ = _episodes(alone, level := _half_height(column), None)
+        if len(own) >= 4 and not _is_dying(own, level):
+            period = summarise(signals.names[:1], own)["period"]
             return verdict(regime="oscillating", dominant=largest, **{**nothing, "period": period})
     return verdict(regime="undecided", reason="The trace holds no whole cycle.", **nothing)

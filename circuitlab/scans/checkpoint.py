@@ -7,10 +7,11 @@ from typing import Any
 import attrs
 
 from ..base.arrays import Column
-from ..base.errors import CircuitLabError
+from ..base.errors import CircuitLabError, warn
 from ..base.files import PARTIAL_SUFFIX, PathLike, as_path
 from ..circuit import Circuit
 from ..formats.archive import pack_circuit, read_archive, unpack_circuit, write_archive
+from ..model.inputs import inputs_of
 from .designs import Sets
 
 
@@ -63,7 +64,13 @@ class Checkpoint:
         for leftover in self.folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
             with suppress(OSError):
                 leftover.unlink()
-        return Plan(header["seed"], header["chunk_size"], sets)
+        plan = Plan(header["seed"], header["chunk_size"], sets)
+        if lost := [name for name in sets if _inputs(stored, name) != _inputs(self.circuit, name)]:
+            warn(f"The chunks in {self.folder} lack the input on {lost[0]!r}, and are made again.")
+            for chunk in self.folder.glob("chunk-*.npz"):
+                chunk.unlink()
+            self.begin(plan)
+        return plan
 
     def begin(self, plan: Plan) -> None:
         header = {"request": self.request, "seed": plan.seed, "chunk_size": plan.chunk_size}
@@ -80,6 +87,11 @@ class Checkpoint:
             if (header["first"], header["seed"]) == (first, plan.seed):
                 return columns
         return None
+
+
+def _inputs(circuit: Circuit, name: str) -> int:
+    """The first release stored an input as a plain expression, which a scan then replaced whole."""
+    return len(inputs_of(circuit.parameters.get(name, 0.0)))
 
 
 def _ordered(circuit: Circuit) -> object:

@@ -113,6 +113,12 @@ def _drive(
     limits.spent += weight * float(jobs.steps.sum())
 
 
+def check_ode_budget(steps: float) -> None:
+    """For a set whose steps are spread over several runs, in a batch with others."""
+    if limits := current_scope.get():
+        limits.check(longest_run=_FIRINGS_PER_ODE_STEP * steps)
+
+
 def run_ode(
     equations: Equations,
     jobs: Jobs,

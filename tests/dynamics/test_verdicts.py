@@ -148,8 +148,8 @@ def test_two_pulses_in_a_period_are_reported_as_such():
     )
     for end in (1000, 1030):
         traced = phases.analyze(cl.simulate(circuit, end, points=100 * end + 1)).metrics()
-        for name in ("duration_X", "interval"):
-            assert traced[name] == pytest.approx(report.metrics()[name], rel=0.01)
+        for name in ("duration_X", "interval", "period"):
+            assert traced[name] == pytest.approx(report.metrics()[name], rel=0.003)
 
 
 def test_a_faint_signal_is_timed_against_its_own_swing():

@@ -267,3 +267,11 @@ def test_a_dask_worker_may_die_midway(client, tmp_path):
     table = cl.scan(SMALL, cl.Grid(k=range(1, 150)), Fatal(), executor=client)
     assert (tmp_path / "died").exists()
     assert_same_table(table, cl.scan(SMALL, cl.Grid(k=range(1, 150)), Fatal()))
+
+
+def test_chunks_that_lost_an_input_are_made_again(tmp_path):
+    driven = parse("0 <-> X @ v, 1", {"v": 1}).with_input("v", cl.Step(50, 9))
+    plain = driven.evolve(parameters={"v": "".join(driven.parameters["v"])})
+    assert cl.scan(plain, cl.Grid(v=[3]), checkpoint=tmp_path)["level_X"] == pytest.approx([3])
+    with pytest.warns(UserWarning, match="made again"):
+        assert cl.scan(driven, cl.Grid(v=[3]), checkpoint=tmp_path)["level_X"] == pytest.approx([9])
