@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats
-from .cycle_curve import CycleCurve, Solved, Turn
+from .cycle_curve import CycleCurve
+from .turns import Solved, Turn
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.4, 1e-4
 _MOST_POINTS, _MOST_BRANCHES = 500, 12

@@ -90,7 +90,7 @@ def find_cycles(
         found.reason[row] = f"{found.reason[row]} {note}".lstrip()
     level, steady = np.full_like(peak, np.nan), found.regime == "steady"
     rests, species = found.rows[steady], slice(1, 1 + layout.states)
-    rests[:, species] *= np.abs(rests[:, species]) > 1e-10 * found.peaks[steady].clip(max=1)  # gone
+    rests[:, species] *= np.abs(rests[:, species]) > 1e-10 * found.peaks[steady]  # gone
     level[steady] = values_at(circuit, signals.names, rests + 0.0)
     duration = time / np.where(episodes > 0, episodes, np.nan)
     lowest = found.rows[:, species].copy()

@@ -14,7 +14,8 @@ from .cycles import Cycles
 from .flow import Flow, course_from, units_of
 from .forcing import Drive
 from .return_map import complement
-from .shooting import Outcome, Shots, shoot
+from .shooting import shoot
+from .shots import Outcome, Shots
 
 _POINTS = 1001
 _TOLERANCE = 1e-8

@@ -19,7 +19,8 @@ from .forcing import Drive, drive_of
 from .lyapunov import lyapunov_exponents
 from .rests import NUDGE, nudges, unresolved
 from .return_map import NEUTRAL
-from .shooting import Outcome, Shots, shoot_shortest
+from .shooting import shoot_shortest
+from .shots import Outcome, Shots
 from .signals import Signals
 
 _SLACK = 100.0
@@ -114,6 +115,10 @@ class Pursuit:
             is_open = jobs.status[job] in (Status.UNSETTLED, Status.OUT_OF_STEPS)
             self.regime[which[job]] = "undecided" if is_open else "failed"
         if (rests := jobs.status == Status.STEADY).any():
+            for job in np.flatnonzero(rests & (jobs.culprit >= 0)).tolist():
+                self.reason[which[job]] = (
+                    "It was followed until rounding would hide a slower change."
+                )
             self._rest(which[rests])
         if (near := jobs.status == Status.CYCLE).any():
             own = which[near]

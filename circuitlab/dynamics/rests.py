@@ -33,7 +33,7 @@ def stable_rests(flow: Flow, rows: Floats, basis: Floats, coordinates: Floats) -
 def unresolved(flow: Flow, rows: Floats, peaks: Floats) -> np.ndarray:
     """The rows with a species that is still being made, but far below its own past scale."""
     places = 1 + flow.species
-    is_small = np.abs(rows[:, places]) < 1e-6 * np.minimum(peaks[:, flow.species], 1)
+    is_small = np.abs(rows[:, places]) < 1e-6 * peaks[:, flow.species]
     zeroed = rows.copy()
     zeroed[:, places] *= ~is_small
     return np.asarray((is_small & (flow.rates(zeroed)[:, : len(places)] > 0)).any(axis=1))

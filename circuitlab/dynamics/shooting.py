@@ -6,7 +6,6 @@ motion, an implicit step over many turns takes its place.
 """
 
 import math
-from enum import IntEnum
 
 import attrs
 import numpy as np
@@ -18,69 +17,15 @@ from .flow import FINEST_RTOL, Ends, Flow, Rows, units_of
 from .forcing import Drive, drive_of
 from .rests import stable_rests
 from .return_map import NEUTRAL, ReturnMaps, across, times
+from .shots import Outcome, Shots
 from .signals import Signals
 
 _ERROR_OF_A_TURN = 30  # in rtol
 _TRUST = 0.3  # the longest step, as a share of each species' swing
 _SLOW = 0.1  # a margin below which watching would take long
 _CREEP = 3e-3  # a change in a turn above which it would not
-_FIRST_ACCURACY = 1e-4
 _FLAT = 1e-5  # a signal that swings by less does not pulse
 _MOST_SHOTS = 80
-
-
-class Outcome(IntEnum):
-    OPEN = 0
-    STABLE = 1
-    NEUTRAL = 2
-    WATCHED = 3  # it repeats and nothing grows, but it was not solved for
-    AT_REST = 4
-    UNSTABLE = 5
-    LOST = 6
-
-
-@attrs.define(eq=False)
-class Shots(Rows):
-    """Near-repeats, and what becomes of them. Sizes and `escape` go by the places of the Flow."""
-
-    rows: Floats
-    period: Floats
-    sizes: Floats
-    peaks: Floats  # the sizes in the last turn
-    swing: Floats  # as a share of the size
-    drive: Integers
-    steps_left: Floats
-    accuracy: Floats  # the rtol, as a share of the swing
-    outcome: Integers
-    measures: Floats  # for each signal: time in phase, episodes, peak and trough
-    escape: Floats  # the way off an unstable cycle that the run lies on
-
-    @classmethod
-    def new(
-        cls,
-        flow: Flow,
-        rows: Floats,
-        period: Floats,
-        sizes: Floats,
-        swing: Floats,
-        drive: Integers,
-        steps_left: Floats,
-    ) -> "Shots":
-        measures = np.full((len(rows), len(flow.signals), 4), np.nan)
-        accuracy, outcome = np.full(len(rows), _FIRST_ACCURACY), np.zeros(len(rows), int)
-        return cls(
-            rows,
-            period,
-            sizes,
-            sizes.copy(),
-            swing,
-            drive,
-            steps_left,
-            accuracy,
-            outcome,
-            measures,
-            0 * sizes,
-        )
 
 
 @attrs.define(eq=False)
@@ -121,12 +66,6 @@ class _Search(Rows):
 
     def decide(self, which: Column | bool, outcome: Outcome) -> None:
         self.shots.outcome[self.open & which] = outcome
-
-
-def _signal_swings(shots: Shots) -> Floats:
-    """As a share of each signal's size, against the same share for the cycle as a whole."""
-    peak, trough = shots.measures[..., 2], shots.measures[..., 3]
-    return np.asarray((peak - trough) / np.maximum(peak, -trough) / shots.swing[:, None])
 
 
 def shoot(flow: Flow, signals: Signals, shots: Shots, tolerance: float) -> None:
@@ -282,7 +221,7 @@ class _Newton:
         peak, trough = search.shots.measures[..., 2], search.shots.measures[..., 3]
         old, search.levels = (
             search.levels,
-            np.where(_signal_swings(search.shots) > _FLAT, (peak + trough) / 2, np.inf),
+            np.where(search.shots.signal_swings > _FLAT, (peak + trough) / 2, np.inf),
         )
         slack = (search.noise[:, None] * (not self.signals.named) + 1e-12) * np.abs(peak)
         is_near = np.abs(old - search.levels) <= 3 * self.tolerance * (peak - trough) + slack
@@ -364,7 +303,7 @@ class _Newton:
             0.1 * margin
         )
         # A signal that hardly swings is timed only as well as it is known against that swing.
-        swings = _signal_swings(shots)
+        swings = shots.signal_swings
         faintest = (
             np.where((swings > _FLAT) & self.signals.named, 3 * swings, 1).min(axis=1).clip(max=1)
         )

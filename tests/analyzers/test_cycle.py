@@ -131,7 +131,9 @@ def test_a_family_of_cycles_is_not_stable():
 
 
 def test_what_does_not_repeat_is_left_out_if_the_phases_do_not_need_it(hal):
-    cycle = cl.Cycle().analyze(hal.with_reactions("0 -> W @ 1\n0 -> Z; 1 / (1 + W)"))
+    cycle = cl.Cycle(max_steps=20_000).analyze(
+        hal.with_reactions("0 -> W @ 1\n0 -> Z; 1 / (1 + W)")
+    )
     assert (cycle.period, "Only what acts on A, B" in cycle.reason) == (
         pytest.approx(82.577, rel=1e-5),
         True,

@@ -182,6 +182,13 @@ def test_a_harmless_rest_is_not_called_unstable(text):
     assert (report.regime, report.reason, report.level["X"]) == ("steady", "", 0)
 
 
+def test_a_slow_change_beside_a_fast_equilibrium_is_not_taken_for_rest():
+    report = cl.Phases("X").analyze(
+        parse("A <-> B @ 1e5, 1e5\n0 -> X; 1e-7 * A\nX -> 0 @ 1e-7", initial={"A": 2, "X": 3})
+    )
+    assert report.regime == "undecided" or report.level["X"] == pytest.approx(1, rel=0.01)
+
+
 def test_drift_names_the_species():
     report = cl.Phases().analyze(parse("0 -> X @ 1\nA <-> B; X * A / (1 + X), B", initial={"A": 1}))
     assert (report.regime, "'X' is still drifting" in report.reason) == ("undecided", True)

@@ -60,6 +60,20 @@ static void signal_curves(const Step *step, Quartic *curves)
     sample_signals(ode, step->lane, step->reach, curves);
 }
 
+/* The registers are from somewhere in the step, which is near enough. */
+static double fastest_turnover(const Step *step)
+{
+    const Ode *ode = step->source;
+    const Term *term = ROWS(Term, ode->equations.rates);
+    const Lane reg = step->registers;
+    double fastest = 0;
+    for (int i = 0; i < ode->equations.rates.rows; i++, term++) {
+        double size = larger(larger(REG(step->peaks, term->out), REG(step->scales, term->out)), fabs(REG(step->next, term->out)));
+        fastest = larger(fastest, fabs(REG(reg, term->constant) * REG(reg, term->a) * REG(reg, term->b)) / size);
+    }
+    return fastest;
+}
+
 static double fastest_rate(const Step *step)
 {
     const Ode *ode = step->source;
@@ -83,7 +97,7 @@ static int smooth_inputs_ended(const Step *step)
 
 Step describe_step(Ode *ode, int lane, double reach)
 {
-    static const StepQueries queries = {species_curve, signal_curves, fastest_rate, smooth_inputs_ended};
+    static const StepQueries queries = {species_curve, signal_curves, fastest_turnover, fastest_rate, smooth_inputs_ended};
     const OdeLane *run = ode->lane + lane;
     return (Step){&queries, ode, lane, run->job, run->steps, run->clock_stops,
                   ode->time[lane], ode->step[lane], reach, run->barrier,

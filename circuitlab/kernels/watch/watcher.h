@@ -11,7 +11,8 @@ typedef struct Step Step;
 typedef struct {
     Quartic (*species_curve)(const Step *, int species);
     void (*signal_curves)(const Step *, Quartic *curves); /* these hold up to `reach` */
-    double (*fastest_rate)(const Step *);
+    double (*fastest_turnover)(const Step *); /* of any reaction, against a species' peak */
+    double (*fastest_rate)(const Step *);     /* at which any species relaxes */
     int (*smooth_inputs_ended)(const Step *); /* whether bounds show that they stay as they are */
 } StepQueries;
 
