@@ -28,6 +28,7 @@ cdef extern from "kernels/ode/ode.h" nogil:
         const double *max_steps
         double *peaks
         double *extents
+        double *assigned
         double *tangents
         int32_t directions, resumed
 
@@ -116,6 +117,7 @@ cdef Legs lend_legs(source):
     legs.rtols = doubles(source.rtols)
     legs.max_steps = doubles(source.max_steps)
     legs.extents = doubles(source.extents)
+    legs.assigned = doubles(source.assigned)
     legs.peaks = doubles(source.peaks)
     legs.tangents = doubles(source.tangents)
     legs.directions = source.tangents.shape[2]

@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from ..base.arrays import Floats
 from ..base.display import Sheet
 from ..base.errors import CircuitLabError, require_bounds, require_count, unknown
-from ..circuit import Circuit, freed, require_circuit
+from ..circuit import Circuit, freed, require_circuit, with_settings
 from ..compiler.influence import active_species
 from ..dynamics.branches import Path, distinct_specials, trace_branches
 from ..dynamics.continuation import SPAN, Curve
 from ..dynamics.cycle_diagram import CycleBranch, Point, trace_cycles, united
+from ..dynamics.cycles import find_cycles
 from ..dynamics.envelope import Envelope, trace_envelope
 from ..dynamics.equilibria import frozen_note
+from ..dynamics.signals import Signals
 from ..dynamics.special_points import Special
 from ..plugins.analysis import Analyzer, Metric, Report
 from ..scans.designs import check_names
@@ -145,7 +147,7 @@ class BifurcationsReport(Report):
             ),
             "" if rows else "No bifurcation was found.",
             *self._doubts,
-            frozen_note(self._circuit),
+            frozen_note(self._circuit).replace("Inputs are", "For the steady states, inputs are"),
         ]
         title = f"{self._circuit.name}: {len(self.branches)} branch(es) along {self.parameter}"
         return [Sheet(title, ("", self.parameter, "period"), rows, notes)]
@@ -190,6 +192,8 @@ class Bifurcations(Analyzer):
         envelope = attrs.evolve(envelope, ranges=united([*envelope.ranges, *cycles.stable_ranges]))
         specials = sorted([*specials, *cycles.points], key=lambda each: each.value)
         both = _coexistence(branches, envelope, marks)
+        if frozen_note(circuit):  # the inputs and events may not let it rest there
+            both = [each for each in both if _can_rest(curve, branches, *each)]
         lost = sorted(curve.value(point.at[-1]) for path in paths for point in path.lost)
         doubts = [
             "Steady states with a zero eigenvalue, as in a continuum, were not followed."
@@ -219,6 +223,22 @@ def _special(curve: Curve, special: Special) -> Point:
     at = special.point.at
     state = dict(zip(curve.balance.names, curve.state(at).tolist(), strict=True))
     return Point(special.kind, curve.value(at[-1]), state, special.period)
+
+
+def _can_rest(curve: Curve, branches: Sequence[Branch], low: float, high: float) -> bool:
+    """Whether a run stays at rest from the stable state nearest to the middle of a range."""
+    _, branch, i = min(
+        (
+            (abs(b.parameter[i] - (low + high) / 2), b, i)
+            for b in branches
+            for i in np.flatnonzero(b.stable)
+        ),
+        key=lambda each: each[0],
+    )
+    start = {name: values[i] for name, values in branch.values.items()}
+    circuit = with_settings(curve.circuit, {curve.parameter: branch.parameter[i], **start})
+    signals = Signals(tuple(start), False, None)
+    return bool(find_cycles(circuit, signals, {}, 1e-5, 100_000).regime[0] == "steady")
 
 
 def _coexistence(

@@ -168,7 +168,11 @@ class Cycle(Analyzer):
     def analyze(self, circuit: Circuit) -> CycleReport:
         self.check(circuit)
         main = choose_signals(circuit, self.species, None).names
-        whole = main if self.species else tuple(dict.fromkeys((*main, *active_species(circuit))))
+        whole = (
+            main
+            if self.species
+            else tuple(dict.fromkeys((*main, *active_species(circuit, reset=True))))
+        )
         report = self._report(circuit, whole, "")
         if report.regime in ("undecided", "failed") and _reach(circuit, main) < _reach(
             circuit, whole

@@ -9,7 +9,7 @@ from .dataflow import STATE, TIME, Dataflow, table
 from .derivatives import gradients
 from .elimination import Pattern, eliminate
 from .guards import guarded_registers, guards_under
-from .influence import influences, paces_of
+from .influence import influences, paces_of, passing_inputs
 from .layout import Evaluator, layout_of
 from .network import MAY_RECUR, Network, build_network, lower_events
 from .terms import depths_of, rate_terms
@@ -36,6 +36,7 @@ class Equations:
     settings: Table
     inputs: Table
     paces: Evaluator  # how many times in a unit of time each recurring input may come round
+    passing: Evaluator  # the inputs that do not, and their parts
     timed: bool  # whether the time acts on the signals
     scheduled: bool  # whether it does so through a comparison with something that the run sets
     variations: Variations | None
@@ -73,9 +74,10 @@ def _compile(circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | N
     ]
     pattern = eliminate(layout.states, (entry for entry, *_ in partials if entry[1] >= 0))
     derivatives = [register for partial in partials for register in partial[1:]]
-    guards = guards_under(flow, rates)
+    guards = guards_under(flow, [*rates, *signals])
     guarded = guarded_registers(flow, rates, guards)
-    watched = [*rates, *(guard[1] for guard in guards)]
+    watched = [*rates, *(register for guard in guards for register in guard[:2])]
+    watched += signals if guards else []
     stepped = set(flow.needs(watched, flowing=True))
     acting = influences(flow, terms, events, signals)
     paces = paces_of(flow, acting)
@@ -110,8 +112,9 @@ def _compile(circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | N
         readout=flow.program(flow.needs(signals, flowing=True)),
         guards=table(guards, 5),
         guarded=table((term for term in terms if not guarded.isdisjoint(term[2:])), 4),
-        depths=depths_of(flow, terms, layout.states),
+        depths=depths_of(circuit, lowering, terms),
         paces=Evaluator(flow, paces),
+        passing=Evaluator(flow, passing_inputs(flow, acting)),
         timed=0 in acting,
         scheduled=any(
             not set(range(1, 1 + len(layout.recorded))).isdisjoint(flow.needs([switch]))

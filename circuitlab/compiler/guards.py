@@ -45,6 +45,8 @@ def _guards_of(flow: Dataflow, out: int) -> Iterator[Guard]:
     elif op == "div" and flows[1]:
         for sign in _signs(flow, operands[1]):
             yield out, operands[1], sign, number(math.exp(_E_FOLDS)), True
+    elif op == "abs":
+        yield out, operands[0], flow.one, flow.one, True
     elif op in ("min", "max"):
         yield out, do("sub", *operands), flow.one, flow.one, True
     elif op == "pow" and flows[1]:

@@ -37,8 +37,11 @@ def influences(
     return seen
 
 
-def active_species(circuit: Model) -> tuple[str, ...]:
-    """The species that change and that something reads: all but constants, sinks and counters."""
+def active_species(circuit: Model, *, reset: bool = False) -> tuple[str, ...]:
+    """The species that change and that something reads: all but constants, sinks and counters.
+
+    With `reset`, also those that events set, other than by adding to them.
+    """
 
     def find() -> tuple[str, ...]:
         lowering = layout_of(circuit).lower(circuit)
@@ -48,12 +51,27 @@ def active_species(circuit: Model) -> tuple[str, ...]:
         read = set(
             lowering.flow.needs([*events.triggers, *(r for term in terms for r in term[1:])])
         )
+        for target, value in (pair for pairs in events.assignments for pair in pairs if reset):
+            op, operands = lowering.flow.nodes[value]
+            read |= set() if op in ("add", "sub") and target in operands else {target}
         changing = {1 + term[0] for term in terms} | assigned
         names = list(enumerate(circuit.species_names, 1))
         active = tuple(name for i, name in names if i in changing and i in read)
         return active or tuple(name for i, name in names if i in changing)
 
-    return cached(circuit, "active species", find)
+    return cached(circuit, ("active species", reset), find)
+
+
+def passing_inputs(flow: Dataflow, acting: Iterable[int]) -> list[int]:
+    """The smooth functions of time alone that do not go round."""
+    found, turned = [], set[int]()
+    for register in sorted(acting):
+        op, operands = flow.nodes[register]
+        if op in _TURNS or not turned.isdisjoint(operands):
+            turned.add(register)
+        elif register and flow.flows[register] == TIME:
+            found.append(register)
+    return found
 
 
 def paces_of(flow: Dataflow, acting: Iterable[int]) -> list[int]:

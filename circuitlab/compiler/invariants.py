@@ -1,12 +1,12 @@
 """The weighted sums of species that a circuit's equations keep, at its own numbers.
 
 Unlike the totals of the stoichiometry, these take in rates of change that were written by hand,
-rate constants of zero, and events.
+and rate constants of zero.
 """
 
 import numpy as np
 
-from ..base.arrays import Floats, Integers
+from ..base.arrays import Column, Floats, Integers
 from ..model.model import Model
 from .cache import cached
 from .dataflow import STATE, TIME, Dataflow
@@ -46,10 +46,6 @@ class Coefficients:
             fixed, rest = _split(flow, constant, varying)
             function = tuple(sorted(each for each in (*rest, *factors) if each != flow.one))
             entries.append((species, columns.setdefault(function, len(columns)), fixed))
-        for name in {name: None for event in circuit.events for name in event.assign}:
-            entries.append(
-                (layout.positions[name] - 1, columns.setdefault(name, len(columns)), flow.one)
-            )
         self._rows, self._columns, registers = np.array(entries, dtype=int).reshape(-1, 3).T
         self._shape, self._values = (len(layout.recorded), len(columns)), Evaluator(flow, registers)
 
@@ -63,13 +59,16 @@ class Coefficients:
 
 
 def free_directions(
-    circuit: Model, rows: Floats, places: Integers, sizes: Floats
+    circuit: Model, rows: Floats, places: Integers, sizes: Floats, assigned: Column
 ) -> tuple[Floats, Integers]:
     """For each row: orthonormal columns, of which so many leading ones keep every invariant.
 
     They are in the `places` of a row, in units of their `sizes`. One of size 0 is left as it is.
+    Events break the invariants of those that are `assigned`.
     """
     matrices = cached(circuit, "coefficients", lambda: Coefficients(circuit))(rows)[:, places - 1]
+    if circuit.events:
+        matrices = np.concatenate([matrices, np.eye(len(places)) * assigned[:, None, :]], axis=2)
     matrices *= (sizes > 0)[..., None]
     heights = np.ones(sizes.shape)
     for _ in range(3):  # so that the rank depends on no unit

@@ -40,6 +40,7 @@ class CycleCurve:
         varied = [place for place in np.flatnonzero(differs).tolist() if place >= first]
         self.flow = Flow(circuit, names, slack=100, varied=varied)
         self.floor = np.zeros(len(self.flow.places))
+        self.assigned = np.zeros((1, len(self.floor)), bool)
         self.work = 0.0  # in solver steps of a small circuit
 
     def start(self, position: float) -> Floats:
@@ -72,7 +73,7 @@ class CycleCurve:
         """The directions that keep them, and how far each node is from those of the start."""
         start = self.start(position)
         bases, counts = free_directions(
-            self.circuit, start[None], self.flow.places, turn.units[None]
+            self.circuit, start[None], self.flow.places, turn.units[None], self.assigned
         )
         basis, offsets = (
             bases[0, :, : counts[0]],
@@ -215,6 +216,7 @@ class CycleCurve:
         self, row: Floats, period: float, sizes: Floats, position: float, *, forced: bool
     ) -> Turn:
         units = units_of(np.maximum(sizes, self.floor))
+        self.assigned = self.flow.assigned(row[None], np.array([period]), units[None])
         turn = Turn(row[None, self.flow.places], np.array([period]), position, units)
         if forced:
             turn = attrs.evolve(turn, start=row[0] / period)
@@ -228,6 +230,7 @@ class CycleCurve:
 
     def leaving_hopf(self, row: Floats, period: float, position: float) -> tuple[Turn, Floats]:
         """The steady state as a cycle of no size, and the way in which cycles grow from it."""
+        self.assigned[:] = False
         species, state = self.flow.species, row[self.flow.places]
         units = units_of(np.maximum(np.abs(state), self.floor))
         jacobian = np.nan_to_num(

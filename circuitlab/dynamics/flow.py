@@ -40,7 +40,7 @@ class Rows:
 
 @attrs.define(eq=False)
 class Ends(Rows):
-    """`lows`, `highs` and the rows of `tangents` go by the places of the Flow."""
+    """From `lows` on, the arrays go by the places of the Flow."""
 
     rows: Floats
     finished: Column
@@ -48,6 +48,7 @@ class Ends(Rows):
     lows: Floats
     highs: Floats
     tangents: Floats
+    assigned: Column
 
 
 class Flow:
@@ -68,7 +69,10 @@ class Flow:
         self.equations, self.states = equations_of(circuit, signals), len(circuit.species)
         self.species: Integers = self.equations.relevant[:, 0].astype(int)
         self.places: Integers = np.append(1 + self.species, self.equations.settings)
-        is_signed = [circuit.species[i].rate is not None for i in self.species]
+        multiplies = replicators(self.equations.depths)
+        is_signed = [
+            circuit.species[i].rate is not None and not multiplies[i] for i in self.species
+        ]
         self.is_signed = np.append(is_signed, np.ones(len(self.equations.settings))) > 0
         self.varied = tuple(varied)
 
@@ -83,6 +87,12 @@ class Flow:
         values, sizes = np.abs(rows[:, self.places[own]]), sizes.copy()
         sizes[:, own] = np.where(values > 0, values, sizes[:, own])
         return sizes
+
+    def assigned(self, rows: Floats, periods: Floats, sizes: Floats) -> Column:
+        """The places that events set in the course of a turn."""
+        if not self.circuit.events:
+            return np.zeros(sizes.shape, bool)
+        return self.run(rows, periods, 1e-6, sizes, max_steps=1e5).assigned
 
     def run(
         self,
@@ -116,21 +126,30 @@ class Flow:
             np.full(count, np.maximum(rtols, FINEST_RTOL)),
             np.full(count, max_steps, float),
         )
-        legs = Legs(rows[:, 0] + lengths, rtols, max_steps, peaks, True, extents, tangents)
+        assigned = np.zeros((count, len(equations.network.recorded)))
+        legs = Legs(
+            rows[:, 0] + lengths, rtols, max_steps, peaks, True, extents, tangents, assigned
+        )
         run_ode(equations, jobs, Accuracy(0, slack=self.slack, tangent_slack=10), watch, legs)
         lows, highs = rows[:, self.places], rows[:, self.places]
         lows[:, :own], highs[:, :own] = np.moveaxis(extents[:, self.species], 2, 0)
         if seeds is not None:
             tangents = tangents[:, slots[: len(self.places)]]
         return Ends(
-            jobs.final_rows(), jobs.status == Status.FINISHED, jobs.steps, lows, highs, tangents
+            jobs.final_rows(),
+            jobs.status == Status.FINISHED,
+            jobs.steps,
+            lows,
+            highs,
+            tangents,
+            assigned[:, self.places - 1] > 0,
         )
 
 
 def units_of(sizes: Floats) -> Floats:
     """Sizes to divide by. As in the kernel, what has none borrows the smallest."""
     smallest = np.where(sizes > 1e-60, sizes, 1).min(axis=-1, keepdims=True, initial=1)
-    return np.where(sizes > 0, np.maximum(sizes, 1e-60), smallest)
+    return np.where(sizes > 0, np.maximum(sizes, 1e-280), smallest)
 
 
 def course_from(circuit: Circuit, row: Floats, times: Floats, rtol: float = 1e-8) -> Trajectory:

@@ -82,7 +82,8 @@ class Orbit:
     def _frame(self, row: Floats) -> tuple[Floats, Floats]:
         """The units of the places, and in those, the directions that keep every invariant."""
         units = units_of(self.flow.local_sizes(row[None], self.sizes[None]))
-        bases, counts = free_directions(self.circuit, row[None], self.flow.places, units)
+        assigned = self.flow.assigned(self.row[None], np.array([self.period]), units)
+        bases, counts = free_directions(self.circuit, row[None], self.flow.places, units, assigned)
         return units[0], bases[0, :, : counts[0]]
 
     @cached_property
@@ -104,9 +105,11 @@ class Orbit:
         if self.drive == Drive.UNKNOWN and np.abs(values - 1).min(initial=1) < 1e-2:
             values = np.delete(values, np.abs(values - 1).argmin())
         values = values[np.lexsort((-values.imag, -np.abs(values)))]
+        # A setting that events only ever reset is no variable of the cycle.
+        own = slice(len(flow.species), None)
         modes = int(
-            (~tangents[len(flow.species) :].any(axis=1)).sum()
-        )  # settings that are only ever reset
+            (~tangents[own].any(axis=1) & (np.abs(basis[own]).max(axis=1, initial=0) > 0.01)).sum()
+        )
         return (values if values.imag.any() else values.real)[: len(values) - modes]
 
     def shifts_an_invariant(self, place: int) -> bool:

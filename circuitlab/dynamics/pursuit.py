@@ -15,7 +15,7 @@ from ..kernels.jobs import Accuracy, Jobs, Legs, Status, Watch
 from ..simulation.driver import check_ode_budget, run_ode
 from ..simulation.outcome import explain
 from .flow import Flow, Rows
-from .forcing import Drive, drive_of
+from .forcing import Drive, drive_of, input_periods, whole_period
 from .lyapunov import lyapunov_exponents
 from .rests import NUDGE, nudges, unresolved
 from .return_map import NEUTRAL
@@ -40,10 +40,11 @@ class _Requests(Rows):
     closeness: Floats
     marks: Floats
     not_before: Floats
+    whole_inputs: Floats
 
     @classmethod
     def first(cls, count: int, tolerance: float, closeness: float = _CLOSENESS) -> "_Requests":
-        return cls(*(np.full(count, each) for each in (tolerance / 10, closeness, 0.0, 0.0)))
+        return cls(*(np.full(count, each) for each in (tolerance / 10, closeness, 0.0, 0.0, 0.0)))
 
 
 class Pursuit:
@@ -60,6 +61,7 @@ class Pursuit:
         self.requests = _Requests.first(count, tolerance)
         self.regime, self.reason = np.full(count, "", object), np.full(count, "", object)
         self.restarts, self.drive = np.zeros(count, int), np.full(count, Drive.FREE)
+        self.strobes = np.zeros(count, int)
         self.earlier = np.zeros(count)  # the time before the last restart
         self.rested: dict[int, Floats] = {}  # rests that are being looked at on a finer scale
         self.left: dict[int, tuple[Floats, bool]] = {}  # unstable rests, and if they are spirals
@@ -76,6 +78,11 @@ class Pursuit:
         for job, row in self.rested.items():  # a tail that never ends has no scale to be found
             if self.regime[job] in ("undecided", "failed") and self.steps_left[job] > 0:
                 self.rows[job], self.regime[job], self.reason[job] = row, "steady", ""
+        if self.flow.equations.timed and not set(self.signals.names) <= set(
+            self.flow.circuit.species_names
+        ):
+            for job in np.flatnonzero(self.regime == "steady").tolist():
+                self._time_signals(job)
         self._explain_unrest()
         self.rows[:, 0] += self.earlier * np.isnan(self.period)
 
@@ -166,6 +173,46 @@ class Pursuit:
             self.reason[job] = "It had to be nudged off an unstable steady state."
             self._restart(np.array([job]))
 
+    def _time_signals(self, job: int) -> None:
+        """An observable may follow an input while the species rest."""
+        flow, row = self.flow, self.rows[job : job + 1]
+        sizes, (slowest, shared) = np.abs(row[:, flow.places]), input_periods(flow, row[0])
+        if not slowest:
+            return
+        period = whole_period(flow, row[0], sizes[0], shared, self.tolerance)
+        measures, levels = np.empty((1, len(flow.signals), 4)), np.full(len(flow.signals), np.inf)
+        for _ in range(2):  # the first turn gives the half heights
+            watch = Watch(
+                "phases",
+                np.append(float(self.signals.dominance), levels)[None],
+                measures.reshape(1, -1),
+            )
+            ends = flow.run(
+                row,
+                np.array([period or 2 * slowest]),
+                self.tolerance / 10,
+                sizes,
+                max_steps=1e5,
+                watch=watch,
+            )
+            peak, trough = measures[0, :, 2], measures[0, :, 3]
+            swings = peak - trough > 1e-4 * np.abs(peak)
+            if not (ends.finished[0] and swings.any()):
+                return
+            levels = np.where(
+                swings,
+                (peak + trough) / 2 if self.signals.threshold is None else self.signals.threshold,
+                np.inf,
+            )
+        if not period:
+            self.regime[job], self.reason[job] = (
+                "undecided",
+                "The signals follow inputs that never repeat.",
+            )
+            return
+        self.regime[job], self.period[job], self.drive[job] = "oscillating", period, Drive.PERIODIC
+        self.measures[job], self.sizes[job] = measures[0], sizes[0]
+
     def _restart(self, jobs: Integers) -> None:
         """From where they are, with scales that owe nothing to the past."""
         self.regime[jobs], self.peaks[jobs] = "", 0
@@ -177,7 +224,7 @@ class Pursuit:
 
     def _pursue(self, jobs: Integers, shots: Shots, distance: Floats, lags: Integers) -> None:
         if self.flow.equations.timed:
-            self._find_drives(jobs, shots, distance)
+            self._find_drives(jobs, shots, distance, lags)
         # What can only be watched has to repeat closely first.
         is_early = (shots.drive == Drive.UNKNOWN) & (
             self.requests.closeness[jobs] > self.tolerance / 10
@@ -191,24 +238,25 @@ class Pursuit:
         self._conclude(jobs[over], shots[over])
         self._watch_on(jobs[~over], shots[~over], distance[~over])
 
-    def _find_drives(self, jobs: Integers, shots: Shots, distance: Floats) -> None:
+    def _find_drives(self, jobs: Integers, shots: Shots, distance: Floats, lags: Integers) -> None:
         for i in np.flatnonzero(shots.drive != Drive.UNKNOWN).tolist():
+            job, guess = jobs[i], shots.period[i]
             drive, time = drive_of(
-                self.flow,
-                shots.rows[i],
-                shots.sizes[i],
-                shots.period[i],
-                distance[i],
-                self.tolerance,
+                self.flow, shots.rows[i], shots.sizes[i], guess, distance[i], self.tolerance
             )
-            if drive != Drive.CHANGING:
-                shots.drive[i], shots.period[i] = drive, time
-                continue
-            swings, apart = self.swings[jobs[i]]
+            swings, apart = self.swings[job]
             cost = time / apart * (self.max_steps - shots.steps_left[i]) / swings
-            can_wait = cost < shots.steps_left[i] / 2
-            shots.drive[i] = Drive.CHANGING if can_wait else Drive.UNKNOWN
-            self.requests.not_before[jobs[i]] = can_wait * (shots.rows[i, 0] + time)
+            if drive == Drive.CHANGING:
+                can_wait = cost < shots.steps_left[i] / 2
+                drive, time = drive if can_wait else Drive.UNKNOWN, time * can_wait
+                self.requests.not_before[job] = shots.rows[i, 0] + time
+            elif drive == Drive.UNLOCKED and guess < time and cost < shots.steps_left[i] / 20:
+                # The repeat lay within the inputs' period. Try that, and its multiples.
+                lags[i] = 1 + self.strobes[job] % 4
+                drive, time = Drive.PERIODIC, time * lags[i]
+                self.strobes[job] += 1
+            shots.drive[i] = drive
+            shots.period[i] = time if drive == Drive.PERIODIC else guess
 
     def _conclude(self, jobs: Integers, shots: Shots) -> None:
         # Nothing draws a run back to one cycle of a family, so errors add up: run it more closely.
@@ -251,6 +299,7 @@ class Pursuit:
         asked.closeness = np.where(is_close_enough, asked.closeness, closer)
         asked.closeness[shots.drive == Drive.UNKNOWN] = self.tolerance / 10
         asked.marks = np.where(shots.outcome > 0, 2 * asked.marks + 4, asked.marks + 1)
+        asked.whole_inputs = np.where(shots.drive == Drive.UNKNOWN, 1, 1 - asked.whole_inputs)
         self.requests[jobs] = asked
 
     def _explain_unrest(self) -> None:
@@ -272,6 +321,6 @@ class Pursuit:
             elif math.isfinite(exponent):
                 self.reason[job] += (
                     f" Its {figure}, which does not show chaos. It may be quasi-periodic, "
-                    "drifting, or on the edge of a bifurcation."
+                    "drifting, on the edge of a bifurcation, or have over 64 swings in a period."
                 )
             self.reason[job] += f" Its last swings came {gap:.3g} apart."

@@ -46,7 +46,7 @@ def nudges(flow: Flow, rows: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
     for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
         jacobians = _jacobians(flow, rows[block])
         values, vectors = np.linalg.eig(jacobians)
-        for i in np.flatnonzero(values.real.max(axis=1) > 1e-12 * np.abs(values).max(axis=1)):
+        for i in np.flatnonzero(values.real.max(axis=1) > 0):
             if spectrum_of(jacobians[i]).stability != "unstable":  # it is zero within its error
                 continue
             mode, state = values[i].real.argmax(), np.abs(rows[block[i], 1 + flow.species])

@@ -9,8 +9,13 @@ from .flow import Rows
 NEUTRAL = 1e-7  # a multiplier this near to 1 in size neither attracts nor repels
 
 
+def product(left: Floats, right: Floats) -> Floats:
+    """numpy rounds by the layout in memory, and a set's bits must not depend on its batch."""
+    return np.asarray(np.ascontiguousarray(left) @ np.ascontiguousarray(right))
+
+
 def times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.asarray(matrices @ vectors[:, :, None])[:, :, 0]
+    return product(matrices, vectors[:, :, None])[:, :, 0]
 
 
 def across(velocity: Floats) -> Floats:
@@ -45,7 +50,7 @@ class ReturnMaps(Rows):
     @property
     def sections(self) -> Floats:
         project = across(self.velocity)
-        return np.asarray(project @ self.monodromy @ project)
+        return product(product(project, self.monodromy), project)
 
     @property
     def neutral(self) -> Column:
@@ -72,7 +77,7 @@ class ReturnMaps(Rows):
             self.neutral.any(axis=1), (self.margin / 10).clip(100 * NEUTRAL, 1e-3), self.noise
         )
         matrices = (1 + shift + 1j * blur)[:, None, None] * np.eye(self.velocity.shape[1])
-        self.solver = np.linalg.inv(matrices - self.sections).real @ across(self.velocity)
+        self.solver = product(np.linalg.inv(matrices - self.sections).real, across(self.velocity))
 
     def step(self, residual: Floats) -> tuple[Floats, Floats, Floats]:
         """The changes of the start and of the period, and the residual that they should leave."""

@@ -16,7 +16,7 @@ from ..kernels.jobs import Watch
 from .flow import FINEST_RTOL, Ends, Flow, Rows, units_of
 from .forcing import Drive, drive_of
 from .rests import stable_rests
-from .return_map import NEUTRAL, ReturnMaps, across, times
+from .return_map import NEUTRAL, ReturnMaps, across, product, times
 from .shots import Outcome, Shots
 from .signals import Signals
 
@@ -49,7 +49,8 @@ class _Search(Rows):
 
     @property
     def coordinates(self) -> Floats:
-        return np.asarray((self.basis / units_of(self.shots.sizes)[..., None] ** 2).swapaxes(1, 2))
+        units = units_of(self.shots.sizes)[..., None]
+        return np.asarray((self.basis / units / units).swapaxes(1, 2))
 
     @property
     def noise(self) -> Floats:
@@ -71,7 +72,8 @@ class _Search(Rows):
 def shoot(flow: Flow, signals: Signals, shots: Shots, tolerance: float) -> None:
     """Decides every shot, in place."""
     shots.sizes = flow.local_sizes(shots.rows, shots.sizes)
-    bases, counts = free_directions(flow.circuit, shots.rows, flow.places, shots.sizes)
+    assigned = flow.assigned(shots.rows, shots.period, shots.sizes)
+    bases, counts = free_directions(flow.circuit, shots.rows, flow.places, shots.sizes, assigned)
     for count in np.unique(counts).tolist():
         alike = np.flatnonzero(counts == count)
         with np.errstate(all="ignore"):
@@ -229,7 +231,7 @@ class _Newton:
 
     def _linearise(self, search: _Search, ends: Ends, residual: Floats, valid: Column) -> None:
         shots, coordinates = search.shots, search.coordinates
-        monodromy = coordinates @ ends.tangents
+        monodromy = product(coordinates, ends.tangents)
         shots.drive[~np.isfinite(monodromy).all(axis=(1, 2))] = Drive.UNKNOWN
         watched = shots.drive == Drive.UNKNOWN
         rates = (

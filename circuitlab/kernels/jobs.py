@@ -66,7 +66,7 @@ class Accuracy:
 
 @attrs.frozen(eq=False)
 class Legs:
-    """What each deterministic job has of its own. Empty arrays ask for no extents or tangents."""
+    """What each deterministic job has of its own. An empty array is not filled."""
 
     ends: Floats
     rtols: Floats
@@ -75,6 +75,7 @@ class Legs:
     resumed: bool = False
     extents: Floats = NO_TIMES
     tangents: Floats = attrs.field(factory=lambda: np.empty((0, 0, 0)))
+    assigned: Floats = NO_TIMES
 
     @classmethod
     def alike(cls, jobs: Jobs, states: int, rtol: float) -> "Legs":

@@ -155,3 +155,20 @@ def test_the_plot_of_a_phase_response(hal):
     np.testing.assert_array_equal(cycle.plot("M").lines[-1].get_ydata(), cycle.phase_response("M"))
     with refused("Did you mean 'M'"):
         cycle.phase_response("m")
+
+
+def test_an_event_that_is_over_brings_no_multiplier(hal):
+    after = cl.Cycle().analyze(hal.with_events(cl.Event.at(100, {"mu_B": 133, "G": "G + 1"})))
+    alike = cl.Cycle().analyze(hal.with_parameters(mu_B=133).with_initial(G=2))
+    assert (after.stable, after.period) == (True, pytest.approx(alike.period, rel=1e-7))
+    assert after.multipliers == pytest.approx(alike.multipliers, abs=1e-6)
+
+
+def test_what_a_cell_shares_out_at_division_is_part_of_its_cycle():
+    cycle = cl.Cycle().analyze(
+        parse("V -> 2 V @ 1\n0 -> X @ 1\nwhen V > 2: V = V / 2, X = X / 2", initial={"V": 1})
+    )
+    assert (cycle.multipliers, cycle.orbit["X"][-1]) == (
+        pytest.approx([0.5]),
+        pytest.approx(cycle.orbit["X"][0]),
+    )

@@ -59,7 +59,9 @@ def test_the_parameter_may_be_the_period_of_the_input():
 
 def test_a_cycle_with_a_reset():
     circuit = parse("X' = k - X\nwhen X > 1: X = 0", {"k": 2})
-    (branch,) = cl.Bifurcations("k", 1.1, 5, points=2).analyze(circuit).cycles
+    diagram = cl.Bifurcations("k", 1.1, 5, points=2).analyze(circuit)
+    (branch,) = diagram.cycles
+    assert diagram.coexistence == []  # the event comes before the steady state is reached
     np.testing.assert_allclose(
         branch.period, np.log(branch.parameter / (branch.parameter - 1)), rtol=1e-5
     )

@@ -192,3 +192,55 @@ def test_a_slow_change_beside_a_fast_equilibrium_is_not_taken_for_rest():
 def test_drift_names_the_species():
     report = cl.Phases().analyze(parse("0 -> X @ 1\nA <-> B; X * A / (1 + X), B", initial={"A": 1}))
     assert (report.regime, "'X' is still drifting" in report.reason) == ("undecided", True)
+
+
+@pytest.mark.parametrize("centre", [200, 300, 1000])
+def test_a_cycle_waits_for_a_smooth_spike(centre):
+    latch = f"0 -> S; 0.01 + 3 * S^2 / (1 + S^2) + 5 * exp(-((time - {centre}) / 3)^2)\nS -> 0 @ 1\nX -> 0; S * X"
+    assert cl.Phases("X").analyze(brusselator(3).with_reactions(latch)).regime == "steady"
+
+
+def test_an_input_that_is_quiet_for_many_turns_still_counts():
+    report = cl.Phases("X", max_steps=300_000).analyze(
+        brusselator(3).with_reactions("X -> 0; 3 * X * sin(pi * time / 300)^20")
+    )
+    assert report.regime == "undecided" or report.period % 300 == pytest.approx(0, abs=1e-6)
+
+
+def test_inputs_may_set_a_period_of_many_swings():
+    report = cl.Phases("X").analyze(
+        parse("0 -> X; 1 + sin(2 * pi * time) + piecewise(1, mod(time, 70) < 1, 0)\nX -> 0 @ 1")
+    )
+    assert report.period == pytest.approx(70, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("factor", "period"),
+    [("1 + sin(time)", 2 * math.pi), ("piecewise(1, mod(time, 24) < 12, 0)", 24)],
+)
+def test_an_observable_pulses_while_the_species_rest(factor, period):
+    report = cl.Phases("O").analyze(parse(f"0 <-> X @ 1, 1\nO := X * ({factor})"))
+    assert [report.period, report.duration["O"]] == pytest.approx([period, period / 2], rel=1e-4)
+
+
+def test_a_brief_phase_of_dominance():
+    report = cl.Phases("X, Z").analyze(
+        parse("0 -> X; 1 + sin(time)\nX -> 0 @ 1\n0 <-> Z @ 1.704, 1")
+    )
+    assert report.duration["X"] == pytest.approx(2 * math.acos(0.704 * math.sqrt(2)), rel=2e-3)
+    ramp = parse("0 -> X @ 1\nwhen X > 100: X = 0\nA := 50 - X\nB := X - 50\nC := 2 + 0 * X")
+    assert cl.Phases("A, B, C").analyze(ramp).duration == pytest.approx({"A": 48, "B": 48, "C": 4})
+
+
+def test_prey_that_falls_very_low_still_cycles():
+    circuit = parse(
+        "X -> 2 X; X - X^2 / 30\nX -> Y; X * Y / (1 + X)\nY -> 0 @ 0.5", initial={"X": 1, "Y": 1}
+    )
+    assert cl.Phases("X").analyze(circuit).period == pytest.approx(109.05876, rel=1e-5)
+
+
+def test_an_absent_competitor_is_not_nudged_below_zero():
+    report = cl.Phases().analyze(
+        parse("x' = x * (1 - x - 2 * y)\ny' = y * (1 - y - 0.5 * x)", initial={"x": 0.5})
+    )
+    assert (report.level, "absent" in report.reason) == (pytest.approx({"x": 1, "y": 0}), True)

@@ -116,3 +116,32 @@ def test_a_steep_observable_is_timed_as_closely_as_a_species():
         initial={"x": 1},
     )
     assert cl.Phases("z").analyze(circle).duration["z"] == pytest.approx(2 * math.pi / 3, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "expected"),
+    [
+        ("X -> 2 X; k * X - X^2\nat 100: k = 1", "X", 1 / 3),
+        (
+            "I -> 0 @ 2\nX -> 0 @ 1\nI -> I + X @ 1\nX -> X + I; (k + 1) * X\nat 100: k = 5",
+            "X",
+            0.6,
+        ),
+    ],
+)
+def test_regrowth_of_a_species_or_of_a_group(text, name, expected):
+    assert cl.simulate(parse(text, {"k": -1}, {"X": 1}), 200)[name][-1] == pytest.approx(
+        expected, rel=1e-4
+    )
+
+
+def test_a_tent_of_absolute_values_is_not_passed_over():
+    run = cl.simulate(parse("0 -> X @ 1\n0 -> Y; abs(X - 14) - 2 * abs(X - 15) + abs(X - 16)"), 100)
+    assert run["Y"][-1] == pytest.approx(2, rel=1e-6)
+
+
+def test_a_narrow_pulse_of_an_observable_is_timed():
+    report = cl.Phases("O").analyze(
+        parse("0 -> X @ 1\nwhen X > 100: X = 0\nO := max(0, 1 - abs(X - 37))")
+    )
+    assert [report.peak["O"], report.duration["O"]] == pytest.approx([1, 1], rel=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import parse, refused, ssa
 
-FILLER = "".join(f"\nW{i} -> 0 @ 1" for i in range(70))
+FILLER = "".join(f"\nW{i} <-> 0 @ 1, 0" for i in range(70))
 
 
 @pytest.mark.parametrize("filler", ["", FILLER], ids=["lanes", "tree"])

@@ -56,6 +56,15 @@ def test_a_set_does_not_depend_on_its_neighbours(width, hal):
         np.testing.assert_equal({name: table[name][row] for name in alone}, alone)
 
 
+@pytest.mark.parametrize("name", ["vilar", "repressilator"])
+def test_nor_does_a_set_of_a_larger_circuit(name):
+    table = cl.scan(cl.load(name), cl.Around(2, 40, 1))
+    for row in range(0, 40, 3):
+        circuit = table.circuit.with_parameters({k: v[row] for k, v in table.parameters.items()})
+        alone = cl.Phases().analyze(circuit).metrics()
+        np.testing.assert_equal({key: table[key][row] for key in alone}, alone)
+
+
 def test_powers_of_the_state_are_accurate():
     circuit = parse("x' = x^n", {"n": 1})
     generator = np.random.default_rng(1)

@@ -33,16 +33,24 @@ static double effect(const Ode *ode, int lane, const double *errors, double shar
     return worst;
 }
 
+/* A feature of a signal need only be seen here; search_signals then makes the steps follow it. */
+static double signal_effect(const Ode *ode, int lane, int signal, double error)
+{
+    const double peak = REG(ode_lane(ode, ode->signal_peaks, lane), signal);
+    return error > 0 && ode->watcher ? error / (1e-3 * (peak > 0 ? peak : 1e-6)) : 0;
+}
+
 /* The registers are at the middle of the piece, and stay there, but for what a guard doubts. */
 static double doubt_in(Ode *ode, int lane, Range span)
 {
-    const Table flow = ode->network.flow, terms = ode->equations.guarded;
+    const Table flow = ode->network.flow, terms = ode->equations.guarded, signals = ode->network.signals;
     const Guard *guard = ROWS(Guard, ode->equations.guards), *last = guard + ode->equations.guards.rows;
     Lane reg = ode_lane(ode, ode->registers, lane);
     Range *doubted = ode->ranges + ode->network.registers;
     bound_inside_step(ode, lane, span, flow);
     hold_operands(flow, reg, doubted);
     hold_terms(terms, reg, doubted);
+    for (int s = 0; s < signals.rows; s++) doubted[signals.at[s]] = (Range){REG(reg, signals.at[s]), REG(reg, signals.at[s])};
     const Instruction *in = ROWS(Instruction, flow);
     for (int i = 0; i < flow.rows; i++, in++) {
         int tripped = 0;
@@ -52,7 +60,10 @@ static double doubt_in(Ode *ode, int lane, Range span)
     double *widths = memset(ode->spare, 0, (size_t)ode->network.states * sizeof(double));
     const Term *term = ROWS(Term, terms);
     for (int i = 0; i < terms.rows; i++, term++) widths[term->out] += term_width(term, doubted);
-    return effect(ode, lane, widths, span.high - span.low);
+    double doubt = effect(ode, lane, widths, span.high - span.low);
+    for (int s = 0; s < signals.rows; s++)
+        doubt = larger(doubt, signal_effect(ode, lane, s, doubted[signals.at[s]].high - doubted[signals.at[s]].low));
+    return doubt;
 }
 
 static void sample_rates(Ode *ode, int lane, double fraction)
@@ -83,7 +94,7 @@ static int keep(Piece *pieces, int count, Piece piece)
 
 static double search_rates(Ode *ode, int lane)
 {
-    Quartic *courses = ode->curves + ode->network.states;
+    Quartic *courses = ode->curves + ode->network.states, *signal_courses = courses + ode->network.states;
     Lane reg = ode_lane(ode, ode->registers, lane);
     move_inside_step(ode, lane, 0.5, ode->network.flow);
     hold_operands(ode->network.flow, reg, ode->ranges);
@@ -94,6 +105,7 @@ static double search_rates(Ode *ode, int lane)
     Piece pieces[MOST_PIECES + 1] = {{{0, 1}, doubt_in(ode, lane, (Range){0, 1})}}, halves[MOST_PIECES + 1];
     if (!(pieces[0].doubt > MISFIT)) return 0;
     fit_rates(ode, lane, courses);
+    sample_signals(ode, lane, 1, signal_courses);
     for (int count = 1; count && pieces[0].span.high - pieces[0].span.low > FINEST_PIECE;) {
         int kept = 0;
         for (int i = 0; i < 2 * count; i++) {
@@ -103,6 +115,10 @@ static double search_rates(Ode *ode, int lane)
             sample_rates(ode, lane, at);
             for (int s = 0; s < ode->network.states; s++) ode->spare[s] -= quartic_at(courses + s, at);
             if (effect(ode, lane, ode->spare, width) > MISFIT) return at;
+            for (int s = 0; s < ode->network.signals.rows; s++) {
+                double misfit = fabs(REG(reg, ode->network.signals.at[s]) - quartic_at(signal_courses + s, at));
+                if (signal_effect(ode, lane, s, misfit) > MISFIT) return at;
+            }
             Piece half = {{low, low + width}, doubt_in(ode, lane, (Range){low, low + width})};
             if (half.doubt > MISFIT) kept = keep(halves, kept, half);
         }

@@ -22,6 +22,7 @@ typedef struct {
     const double *ends, *rtols, *max_steps; /* [jobs] */
     double *peaks;      /* [jobs][states]: the largest size before the job, or 0; then after it */
     double *extents;    /* [jobs][states][2]: widened to hold the start of each step; or NULL */
+    double *assigned;   /* [jobs][recorded]: set to 1 where an event assigns; or NULL */
     double *tangents;   /* [jobs][variables][directions]: at the start, and then at the end */
     int32_t directions;
     int32_t resumed;    /* the jobs go on from the middle of a run, so no event is due at first */

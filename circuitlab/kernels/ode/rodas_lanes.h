@@ -66,7 +66,7 @@ static void measure_error(Ode *ode, const vec *diagonal, vec *flaw)
         ((pack *)ode->next_state)[i][u] = pick(less(magnitude(next), splat(0x1p-1022)), splat(0), next);
         peaks[i][u] = maximum(peaks[i][u], magnitude(y[i][u]));
         scales[i][u] = maximum(scales[i][u], minimum(peaks[i][u], splat(1)));
-        vec least = atol + (atol > 0 ? 0 : ode->equations.depths[i]) * rtol[u] * scales[i][u];
+        vec least = 1e-300 + atol + (atol > 0 ? 0 : ode->equations.depths[i]) * rtol[u] * scales[i][u];
         vec size = maximum(magnitude(y[i][u]), magnitude(next));
         least += ((pack *)ode->blur)[i][u];
         if (slack > 1) {

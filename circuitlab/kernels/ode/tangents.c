@@ -94,6 +94,8 @@ static void assign_tangents(void *context, const Event *event, const double *val
     const int lane = ((Place *)context)->lane;
     const Assignment *assignments = ROWS(Assignment, ode->network.assignments) + event->first;
     Lane reg = ode_lane(ode, ode->registers, lane);
+    for (int i = 0; i < event->count && ode->legs.assigned; i++)
+        ode->legs.assigned[ode->lane[lane].job * ode->network.recorded.rows + assignments[i].target - 1] = 1;
     for (int d = 0; d < ode->legs.directions; d++) {
         Lane tangent = tangent_of(ode, ode->tangents, lane, d);
         for (int i = 0; i < event->count; i++)
@@ -108,7 +110,7 @@ int settle_with_tangents(Ode *ode, int lane, int *culprit)
     const Onlooker onlooker = {assign_tangents, &place};
     if (ode->legs.directions) move_to_stop(ode, lane);
     int status = settle_events_seen(&ode->network, ode_lane(ode, ode->registers, lane), ode_lane(ode, ode->was, lane),
-                                    ode->queue, ode->legs.directions ? &onlooker : NULL, culprit);
+                                    ode->queue, &onlooker, culprit);
     if (ode->legs.directions) move_back(ode, lane);
     return status;
 }

@@ -64,22 +64,35 @@ static void leave(Signal *signal, double time)
     if (isnan(signal->first_exit)) signal->first_exit = time;
 }
 
+/* Where in the stretch a rival first gets ahead of the leader, by more than a tie; or infinity. */
+static double overtaking(const Quartic *rival, const Quartic *leader, double from, double to)
+{
+    Quartic lead;
+    for (int i = 0; i < 5; i++) lead.c[i] = rival->c[i] - leader->c[i];
+    const double ends[3] = {from, quartic_turn(&lead, from, to), to};
+    for (int side = ends[1] == from; side < 2; side++)
+        if (quartic_at(&lead, ends[side + 1]) > 1e-9 * fabs(quartic_at(leader, ends[side + 1])))
+            return quartic_crossing(&lead, 0, ends[side], ends[side + 1]);
+    return INFINITY;
+}
+
 static void time_dominance(Measure *measure, int count, double time, double step, double from, double to)
 {
     const Quartic *curves = measure->curves;
-    int best = measure->leader;
-    double leading = quartic_at(curves + best, to);
-    for (int s = 0; s < count; s++) {
-        double value = s == best ? leading : quartic_at(curves + s, to);
-        if (value > leading + 1e-9 * fabs(leading)) best = s, leading = value; /* a tie is no change */
+    for (int changes = 0; changes < 2 * count; changes++) {
+        int best = measure->leader;
+        double first = INFINITY;
+        for (int s = 0; s < count; s++) {
+            double at = s == measure->leader ? INFINITY : overtaking(curves + s, curves + measure->leader, from, to);
+            if (at < first || (at == first && isfinite(at) && quartic_at(curves + s, to) > quartic_at(curves + best, to))) best = s, first = at;
+        }
+        if (measure->begun && best == measure->leader) return;
+        if (isfinite(first)) from = first;
+        if (measure->begun) leave(measure->signals + measure->leader, time + step * from);
+        enter(measure, measure->signals + best, time + step * from);
+        measure->leader = best;
+        if (!measure->begun) return;
     }
-    if (measure->begun && best == measure->leader) return;
-    Quartic lead;
-    for (int i = 0; i < 5; i++) lead.c[i] = curves[best].c[i] - curves[measure->leader].c[i];
-    time += step * quartic_crossing(&lead, 0, from, to);
-    if (measure->begun) leave(measure->signals + measure->leader, time);
-    enter(measure, measure->signals + best, time);
-    measure->leader = best;
 }
 
 static void time_pulses(Measure *measure, int count, double time, double step, double from, double to)

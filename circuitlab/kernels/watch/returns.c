@@ -19,8 +19,9 @@
 
 typedef struct { double value, low, high; } Extent; /* at a mark, and since the mark before */
 typedef struct { double time, swing, settings; } Mark;
-/* Smaller moves than 10 rtol are no moves. A return counts within `closeness`, after so many `marks`. */
-typedef struct { double rtol, closeness, marks, not_before; } Request;
+/* Smaller moves than 10 rtol are no moves. A return counts within `closeness`, after so many `marks`,
+ * and with `whole_inputs` only if every recurring input has switched in the meantime. */
+typedef struct { double rtol, closeness, marks, not_before, whole_inputs; } Request;
 typedef struct { double period, distance, lag, marks, relative_swing; } Return;
 
 typedef struct {
@@ -138,7 +139,8 @@ static double distance(const Cycle *cycle, const Step *step, int lag)
 static int drive_repeats(Cycle *cycle, const Step *step, int lag)
 {
     const Mark *now = cycle->marks + (cycle->count - 1) % RING, *before = cycle->marks + (cycle->count - 1 - lag) % RING;
-    return !settings_differ(now->settings, before->settings, cycle->request.rtol) && inputs_seen_since(&cycle->drive, step, before->time, 0);
+    return !settings_differ(now->settings, before->settings, cycle->request.rtol) &&
+           (!cycle->request.whole_inputs || inputs_seen_since(&cycle->drive, step, before->time, 0));
 }
 
 static void report_return(Cycle *cycle, const Step *step, int lag, double distance)
