@@ -91,6 +91,16 @@ def test_time_course_against_roadrunner(race, name, error):
     )
 
 
+def test_a_cycle_against_a_verdict(race):
+    hal = cl.load("hal")
+    race(
+        lambda: (cycle := cl.Cycle().analyze(hal), cycle.multipliers, cycle.phase_response("M")),
+        [partial(cl.Phases().analyze, hal)],
+        unit="ms",
+        slowdown=True,
+    )
+
+
 def test_scan_on_two_workers_against_one(race):
     two, one = (
         partial(cl.scan, cl.load("hal"), cl.Around(2, 4000, 1), cl.Phases(), workers=n)

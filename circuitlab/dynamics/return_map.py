@@ -77,7 +77,9 @@ class ReturnMaps(Rows):
             self.neutral.any(axis=1), (self.margin / 10).clip(100 * NEUTRAL, 1e-3), self.noise
         )
         matrices = (1 + shift + 1j * blur)[:, None, None] * np.eye(self.velocity.shape[1])
-        self.solver = product(np.linalg.inv(matrices - self.sections).real, across(self.velocity))
+        self.solver = product(
+            np.linalg.inv(matrices - self.sections).real.astype(float), across(self.velocity)
+        )
 
     def step(self, residual: Floats) -> tuple[Floats, Floats, Floats]:
         """The changes of the start and of the period, and the residual that they should leave."""

@@ -20,7 +20,13 @@ from circuitlab.dynamics.cycles import find_cycles
 from circuitlab.dynamics.signals import choose_signals
 
 # Models on which the two differ, each with what a closer look showed.
-EXPLAINED = {}
+_MISSED_DOSES = "libRoadRunner steps over doses that are due when a remainder of the time is 0."
+EXPLAINED = {
+    518: "It starts on an unstable steady state, which libRoadRunner does not leave.",
+    808: "The tumour regrows from 1e-30, far below libRoadRunner's atol.",
+    814: _MISSED_DOSES,
+    828: _MISSED_DOSES,
+}
 
 
 class Peer:
