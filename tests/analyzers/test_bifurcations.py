@@ -7,11 +7,12 @@ from helpers import hopf_oscillator, parse
 import circuitlab as cl
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameter", "low", "high", "hopf", "both"),
     [
         ("mu_B", 1, 1000, [16.3172, 574.389], 16),
-        pytest.param("omega", 1e-6, 1, [1.48396e-5, 0.0869229], 0.1, marks=pytest.mark.slow),
+        ("omega", 1e-6, 1, [1.48396e-5, 0.0869229], 0.1),
     ],
 )
 def test_hal_bifurcations(hal, parameter, low, high, hopf, both):
@@ -87,6 +88,7 @@ def test_an_imperfect_pitchfork_is_a_fold(bias):
     assert len(report.branches) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "folds", "branch"),
     [

@@ -29,6 +29,7 @@ def test_an_unreachable_target_gives_the_nearest_value(hal):
         cl.tune(hal, {"duration_b": 100}, vary=["omega"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_noisy_target_is_met_only_to_within_noise(seed):
     gene = parse("OFF <-> ON @ on, 1", {"on": 0.1}, {"OFF": 1})

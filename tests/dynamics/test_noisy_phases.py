@@ -7,6 +7,7 @@ from helpers import GOODWIN, parse
 import circuitlab as cl
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "pulses", "expected"),
     [

@@ -30,6 +30,7 @@ def test_mass_action_convention():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "end"), [("hal", 120), ("mfl", 200), ("vilar", 30), ("repressilator", 400)]
 )

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 
+@pytest.mark.slow
 def test_a_strangers_plugin(tmp_path):
     shutil.copytree(Path(__file__).parent / "stranger", tmp_path / "source")
     install = [

@@ -237,6 +237,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_bits(hal, client, run_cli):
     design = cl.Around(samples=200, seed=1)
     local = cl.scan(hal, design, cl.Phases())
@@ -248,6 +249,7 @@ def test_a_dask_cluster_gives_the_same_bits(hal, client, run_cli):
     assert_same_table(cl.load_result("far.npz"), local)
 
 
+@pytest.mark.slow
 def test_a_dask_worker_may_die_midway(client, tmp_path):
     @attrs.frozen
     class Fatal(cl.Analyzer):
