@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Floats, Integers
 from .flow import Flow, Rows
 
-_FIRST_ACCURACY = 1e-4
+_FIRST_ACCURACY = 3e-4
 
 
 class Outcome(IntEnum):

@@ -14,9 +14,9 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from helpers import everything
 
 
-def their_course(path, names, end, points=601):
+def their_course(path, names, end, points=601, rtol=1e-10):
     model = roadrunner.RoadRunner(str(path))
-    model.integrator.relative_tolerance = 1e-10
+    model.integrator.relative_tolerance = rtol
     model.integrator.absolute_tolerance = 1e-14 * min(1, *model.model.getCompartmentVolumes())
     # It does not locate the switches inside a rate law.
     model.integrator.maximum_time_step, model.integrator.maximum_num_steps = end / 5000, 10**6
@@ -36,7 +36,8 @@ def disagreement(circuit, path, end):
 
 def recurrence(circuit, path, period):
     """How far libRoadRunner's state, after 200 of our periods, is from itself one period on."""
-    course = their_course(path, circuit.species_names, 200 * period, 200 * 20 + 1)[:, -21:]
+    # With a finer tolerance it can stick at a late jump of an input.
+    course = their_course(path, circuit.species_names, 200 * period, 200 * 20 + 1, 1e-8)[:, -21:]
     swings = np.ptp(course, axis=1)
     cycling = swings > 1e-4 * np.abs(course).max(axis=1)
     return (np.abs(course[:, -1] - course[:, 0])[cycling] / swings[cycling]).max()
