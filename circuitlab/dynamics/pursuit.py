@@ -47,6 +47,16 @@ class _Requests(Rows):
         return cls(*(np.full(count, each) for each in (tolerance / 10, closeness, 0.0, 0.0, 0.0)))
 
 
+@attrs.frozen(eq=False)
+class _Rest:
+    """All that is reported of a rest, in case a closer look at it leads nowhere."""
+
+    row: Floats
+    peaks: Floats
+    earlier: float
+    reason: str
+
+
 class Pursuit:
     """The runs that have no regime yet go on from `rows`."""
 
@@ -63,7 +73,7 @@ class Pursuit:
         self.restarts, self.drive = np.zeros(count, int), np.full(count, Drive.FREE)
         self.strobes = np.zeros(count, int)
         self.earlier = np.zeros(count)  # the time before the last restart
-        self.rested: dict[int, Floats] = {}  # rests that are being looked at on a finer scale
+        self.rested: dict[int, _Rest] = {}  # rests that are being looked at on a finer scale
         self.left: dict[int, tuple[Floats, bool]] = {}  # unstable rests, and if they are spirals
         self.period, self.sizes = np.full(count, np.nan), np.zeros((count, len(self.flow.places)))
         self.measures = np.full((count, len(signals.names), 4), np.nan)
@@ -75,9 +85,11 @@ class Pursuit:
                 if len(jobs := np.flatnonzero((self.regime == "") & (self.resumed == resumed))):
                     self._watch(jobs, resumed=resumed)
             check_ode_budget(self.max_steps - self.steps_left.min())
-        for job, row in self.rested.items():  # a tail that never ends has no scale to be found
+        for job, rest in self.rested.items():  # a tail that never ends has no scale to be found
             if self.regime[job] in ("undecided", "failed") and self.steps_left[job] > 0:
-                self.rows[job], self.regime[job], self.reason[job] = row, "steady", ""
+                self.regime[job], self.reason[job] = "steady", rest.reason
+                self.rows[job], self.peaks[job] = rest.row, rest.peaks
+                self.earlier[job] = rest.earlier
         if self.flow.equations.timed and not set(self.signals.names) <= set(
             self.flow.circuit.species_names
         ):
@@ -156,8 +168,13 @@ class Pursuit:
                 self.regime[job] = "undecided" if is_spiral else "steady"
         jobs = jobs[self.restarts[jobs] < _MOST_RESTARTS]
         is_unresolved = unresolved(flow, self.rows[jobs], self.peaks[jobs])
-        self.rested |= {job: self.rows[job].copy() for job in jobs[is_unresolved].tolist()}
-        self._restart(jobs[is_unresolved])
+        closer = jobs[is_unresolved]
+        # What grows from an unstable rest is real, and no reason to return to it.
+        for job in np.delete(closer, nudges(flow, self.rows[closer])[0]).tolist():
+            self.rested[job] = _Rest(
+                self.rows[job].copy(), self.peaks[job].copy(), self.earlier[job], self.reason[job]
+            )
+        self._restart(closer)
         jobs = jobs[~is_unresolved]
         unstable, moves, spirals = nudges(flow, self.rows[jobs])
         for job, move, is_spiral in zip(

@@ -5,6 +5,8 @@ import pytest
 from helpers import GOODWIN, hopf_oscillator, parse, refused, roessler
 
 import circuitlab as cl
+from circuitlab.dynamics.cycles import find_cycles
+from circuitlab.dynamics.signals import choose_signals
 
 
 @pytest.mark.parametrize(
@@ -148,6 +150,28 @@ def test_an_algebraic_tail_beside_a_conserved_total_is_steady(order, speed):
     report = cl.Phases(species=["X", "A"]).analyze(circuit)
     assert report.regime == "steady"
     assert report.level["X"] == pytest.approx(np.roots([3, 0.7, -0.7]).max(), rel=1e-3)
+
+
+def test_a_closer_look_that_leads_nowhere_leaves_no_trace():
+    text = (
+        "2 A -> 0 @ 1\nA <-> B @ 1e4, 1e4\n2 B -> 2 B + W @ 1\nW -> 0 @ 1\n"
+        "X + Y <-> C @ 1e6, 1e6\nX + A <-> F @ 1, 1"
+    )
+    circuit = parse(text, initial={"A": 1, "X": 1, "Y": 1})
+    cycles = find_cycles(circuit, choose_signals(circuit, (), None), {}, 1e-5, 10**6)
+    verdict = cycles.verdict(0)
+    assert verdict.regime == "steady"
+    assert verdict.level["X"] == pytest.approx((5**0.5 - 1) / 2, rel=1e-3)
+    # Levels are judged against these peaks.
+    assert cycles.extremes[0, circuit.species_names.index("A"), 2] == 1
+
+
+@pytest.mark.filterwarnings("ignore:A concentration is negative")  # 1e-40 is below the error
+@pytest.mark.parametrize("source", [1e-20, 1e-40])
+def test_a_runaway_from_a_trace_is_not_steady(source):
+    text = f"0 -> X @ {source}\nX -> 2 X @ 1e-3\nX + D -> D @ 100\nD -> 0 @ 1"
+    report = cl.Phases().analyze(parse(text, initial={"X": 1, "D": 1}))
+    assert (report.regime, "without bound" in report.reason) == ("failed", True)
 
 
 def test_runaways():
