@@ -13,7 +13,7 @@ from circuitlab.plugins import registry
 
 # Settings that an analyzer needs, or that keep it quick. One that is not listed runs without any.
 SETTINGS = {
-    "bifurcations": ["mu_B 14 15 --points 2"],
+    "bifurcations": ["mu_B 16 17 --points 3"],
     "phases": ["", "--method ssa --seed 1 --pulses 20"],
     "robustness": ["--samples 20 --seed 1"],
     "sensitivity": ["--parameters omega", "--method sobol --samples 4 --seed 1"],
