@@ -30,6 +30,7 @@ cdef extern from "kernels/ode/ode.h" nogil:
         double *extents
         double *assigned
         double *tangents
+        double *slopes
         int32_t directions, resumed
 
     ctypedef struct Stepper:
@@ -120,6 +121,7 @@ cdef Legs lend_legs(source):
     legs.assigned = doubles(source.assigned)
     legs.peaks = doubles(source.peaks)
     legs.tangents = doubles(source.tangents)
+    legs.slopes = doubles(source.slopes)
     legs.directions = source.tangents.shape[2]
     legs.resumed = source.resumed
     return legs

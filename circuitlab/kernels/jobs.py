@@ -76,6 +76,7 @@ class Legs:
     extents: Floats = NO_TIMES
     tangents: Floats = attrs.field(factory=lambda: np.empty((0, 0, 0)))
     assigned: Floats = NO_TIMES
+    slopes: Floats = NO_TIMES
 
     @classmethod
     def alike(cls, jobs: Jobs, states: int, rtol: float) -> "Legs":

@@ -24,6 +24,7 @@ typedef struct {
     double *extents;    /* [jobs][states][2]: widened to hold the start of each step; or NULL */
     double *assigned;   /* [jobs][recorded]: set to 1 where an event assigns; or NULL */
     double *tangents;   /* [jobs][variables][directions]: at the start, and then at the end */
+    double *slopes;     /* [jobs][points][recorded][directions]: the tangents at the output times; or NULL */
     int32_t directions;
     int32_t resumed;    /* the jobs go on from the middle of a run, so no event is due at first */
 } Legs;
@@ -105,6 +106,7 @@ double find_hidden_feature(Ode *, int lane);
 void load_tangents(Ode *, int lane);
 void accept_tangents(Ode *, int lane, double reach);
 void report_tangents(Ode *, int lane);
+void record_tangents(Ode *, int lane, int64_t first_point, int from_step);
 int settle_with_tangents(Ode *, int lane, int *culprit);
 
 #endif

@@ -32,12 +32,14 @@ static void record_before(Ode *ode, int lane, double time, int from_step)
     if (from_step) build_curves(ode, lane);
     Lane reg = ode_lane(ode, ode->registers, lane);
     double *values = jobs->values + run->job * recorded.rows * jobs->points;
+    const int64_t first = run->point;
     for (; run->point < jobs->points && jobs->times[run->point] < time; run->point++) {
         double fraction = (jobs->times[run->point] - ode->time[lane]) / ode->step[lane];
         for (int i = 0; i < recorded.rows; i++)
             values[i * jobs->points + run->point] = from_step && i < ode->network.states
                 ? quartic_at(ode->curves + i, fraction) : REG(reg, recorded.at[i]);
     }
+    if (ode->legs.slopes) record_tangents(ode, lane, first, from_step);
 }
 
 /* A step over which the fastest species moves by a hundredth of its size. */

@@ -21,6 +21,22 @@ void report_tangents(Ode *ode, int lane)
     for (int64_t i = 0; i < size; i++) ode->legs.tangents[ode->lane[lane].job * size + i] = REG(ode_lane(ode, ode->tangents, lane), i);
 }
 
+/* At the points from `first` up to the lane's next. What is recorded comes first among the variables. */
+void record_tangents(Ode *ode, int lane, int64_t first, int from_step)
+{
+    const OdeLane *run = ode->lane + lane;
+    const int m = ode->legs.directions, recorded = ode->network.recorded.rows;
+    double *slopes = ode->legs.slopes + run->job * ode->jobs.points * recorded * m;
+    const double time = ode->time[lane], pace = from_step ? 1 / ode->step[lane] : 0;
+    for (int i = 0; i < recorded; i++)
+        for (int d = 0; d < m; d++) {
+            const Quartic curve = from_step && i < ode->network.states
+                ? ode->stepper->tangent_curve(ode, lane, d, i) : (Quartic){{REG(tangent_of(ode, ode->tangents, lane, d), 1 + i)}};
+            for (int64_t p = first; p < run->point; p++)
+                slopes[(p * recorded + i) * m + d] = quartic_at(&curve, (ode->jobs.times[p] - time) * pace);
+        }
+}
+
 void accept_tangents(Ode *ode, int lane, double reach)
 {
     const int n = ode->network.states;
@@ -44,34 +60,52 @@ static double derivative_along(Table slopes, int owner, Lane reg, Lane tangent)
     return sum;
 }
 
-/* The first switch that no longer has the value that it holds, or -1. */
-static int cause_of_stop(const Variations *v, Lane reg)
+/* The first switch from `from` on that no longer has the value that it holds, or -1. */
+static int cause_of_stop(const Variations *v, Lane reg, int from)
 {
-    const Instruction *in = ROWS(Instruction, v->switches);
-    for (int i = 0; i < v->switches.rows; i++, in++) {
+    const Instruction *in = ROWS(Instruction, v->switches) + from;
+    for (int i = from; i < v->switches.rows; i++, in++) {
         double now = apply_operation(in->op, REG(reg, in->a), REG(reg, in->b), REG(reg, in->c));
         if (now != REG(reg, in->out) && !isnan(now)) return i;
     }
     return -1;
 }
 
+/* How much later a switch changes, along a tangent. */
+static double delay_of(const Ode *ode, int cause, Lane reg, const double *rates, Lane tangent)
+{
+    const Table slopes = ode->variations.gap_slopes;
+    double opening = derivative_along(slopes, cause, reg, tangent), closing = 0;
+    const Slope *slope = ROWS(Slope, slopes);
+    for (int i = 0; i < slopes.rows; i++, slope++)
+        if (slope->owner == cause && slope->variable <= ode->network.states)
+            closing += REG(reg, slope->slope) * (slope->variable ? rates[slope->variable - 1] : 1);
+    return opening == 0 ? 0 : -opening / closing;
+}
+
+/* Whether a tangent would part switches that change together. It then has no one delay. */
+static int parts_a_tie(const Ode *ode, int cause, Lane reg, const double *rates, Lane tangent, double delay)
+{
+    while ((cause = cause_of_stop(&ode->variations, reg, cause + 1)) >= 0)
+        if (fabs(delay_of(ode, cause, reg, rates, tangent) - delay) > 1e-6 * fabs(delay) + 1e-12 * REG(reg, 0)) return 1;
+    return 0;
+}
+
 static void move_to_stop(Ode *ode, int lane)
 {
-    const Variations *v = &ode->variations;
     const int n = ode->network.states;
     Lane reg = ode_lane(ode, ode->registers, lane);
-    run_program(v->stop_program, reg);
-    const int cause = cause_of_stop(v, reg);
+    run_program(ode->variations.stop_program, reg);
+    const int cause = cause_of_stop(&ode->variations, reg, 0);
     if (cause < 0) return;
-    double *rates = ode->spare, closing = 0;
+    double *rates = ode->spare;
     add_rates(ode->equations.rates, reg, n, rates);
-    const Slope *slope = ROWS(Slope, v->gap_slopes);
-    for (int i = 0; i < v->gap_slopes.rows; i++, slope++)
-        if (slope->owner == cause && slope->variable <= n) closing += REG(reg, slope->slope) * (slope->variable ? rates[slope->variable - 1] : 1);
     for (int d = 0; d < ode->legs.directions; d++) {
         Lane tangent = tangent_of(ode, ode->tangents, lane, d);
-        double opening = derivative_along(v->gap_slopes, cause, reg, tangent);
-        double delay = REG(tangent, 0) = opening == 0 ? 0 : -opening / closing;
+        double delay = delay_of(ode, cause, reg, rates, tangent);
+        /* Whoever records tangents can take differences where they are lost. */
+        if (ode->legs.slopes && parts_a_tie(ode, cause, reg, rates, tangent, delay)) delay = NAN;
+        REG(tangent, 0) = delay;
         for (int i = 0; i < n; i++) REG(tangent, 1 + i) += rates[i] * delay;
     }
 }
