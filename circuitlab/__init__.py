@@ -23,7 +23,9 @@ __version__ = _VERSION
 _HOMES = {
     ".analyzers.bifurcations": ("Bifurcations",),
     ".analyzers.cycle": ("Cycle",),
+    ".analyzers.dose_response": ("DoseResponse",),
     ".analyzers.phases": ("Phases",),
+    ".analyzers.response": ("Response",),
     ".analyzers.robustness": ("Robustness", "compare"),
     ".analyzers.sensitivity": ("Sensitivity",),
     ".analyzers.steady_states": ("SteadyStates",),
@@ -50,7 +52,9 @@ if _TYPE_CHECKING:
     from . import parts
     from .analyzers.bifurcations import Bifurcations
     from .analyzers.cycle import Cycle
+    from .analyzers.dose_response import DoseResponse
     from .analyzers.phases import Phases
+    from .analyzers.response import Response
     from .analyzers.robustness import Robustness, compare
     from .analyzers.sensitivity import Sensitivity
     from .analyzers.steady_states import SteadyStates
@@ -93,6 +97,7 @@ __all__ = [
     "Circuit",
     "CircuitLabError",
     "Cycle",
+    "DoseResponse",
     "Event",
     "Grid",
     "Phases",
@@ -104,6 +109,7 @@ __all__ = [
     "Reaction",
     "ReducedModel",
     "Report",
+    "Response",
     "Robustness",
     "ScanTable",
     "Sensitivity",

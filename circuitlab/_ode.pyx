@@ -11,6 +11,7 @@ cdef extern from "kernels/ode/ode.h" nogil:
     ctypedef struct Equations:
         Table rates, slopes, jacobian, order, lower, upper, lower_starts, upper_starts
         Table probe, state_switches, readout, guards, guarded, forcing, forced
+        Table sources, lags, taps
         const double *depths
         int32_t has_time
 
@@ -31,6 +32,7 @@ cdef extern from "kernels/ode/ode.h" nogil:
         double *assigned
         double *tangents
         double *slopes
+        double *readings
         int32_t directions, resumed
 
     ctypedef struct Stepper:
@@ -55,15 +57,17 @@ cdef extern from "kernels/ode/ode.h" nogil:
 cdef extern from *:
     """
     extern const Stepper rodas;
-    extern const Watcher phases_watcher, returns_watcher;
+    extern const Watcher phases_watcher, response_watcher, returns_watcher;
     """
     const Stepper rodas
-    const Watcher phases_watcher, returns_watcher
+    const Watcher phases_watcher, response_watcher, returns_watcher
 
 
 cdef const Watcher *watcher_named(name) except NULL:
     if name == "phases":
         return &phases_watcher
+    if name == "response":
+        return &response_watcher
     if name == "returns":
         return &returns_watcher
     raise KeyError(name)
@@ -87,6 +91,9 @@ cdef Equations lend_equations(source):
     equations.depths = doubles(source.depths)
     equations.forcing = table(source.forcing)
     equations.forced = table(source.forced)
+    equations.sources = table(source.delays.sources)
+    equations.lags = table(source.delays.lags)
+    equations.taps = table(source.delays.taps)
     equations.has_time = source.has_time
     return equations
 
@@ -122,6 +129,7 @@ cdef Legs lend_legs(source):
     legs.peaks = doubles(source.peaks)
     legs.tangents = doubles(source.tangents)
     legs.slopes = doubles(source.slopes)
+    legs.readings = doubles(source.readings)
     legs.directions = source.tangents.shape[2]
     legs.resumed = source.resumed
     return legs

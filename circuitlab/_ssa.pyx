@@ -11,7 +11,9 @@ cdef extern from "kernels/ssa/ssa.h" nogil:
     ctypedef struct Reactions:
         Table propensities, guarded_rates, guarded_species, changes, change_starts
         const double *amounts
-        int32_t use_tree
+        Table followed, sequels, sequel_changes, timed
+        const double *sequel_amounts
+        int32_t thins, bounds_follow_state, use_tree
         Table dependents, dependent_starts, updates, update_starts
 
     ctypedef struct JumpWatcher:
@@ -50,6 +52,13 @@ cdef Reactions lend_reactions(source):
     reactions.changes = table(source.changes)
     reactions.change_starts = table(source.change_starts)
     reactions.amounts = doubles(source.amounts)
+    reactions.followed = table(source.sequels.followed)
+    reactions.sequels = table(source.sequels.rows)
+    reactions.sequel_changes = table(source.sequels.changes)
+    reactions.sequel_amounts = doubles(source.sequels.amounts)
+    reactions.timed = table(source.sequels.timed)
+    reactions.thins = source.sequels.thins
+    reactions.bounds_follow_state = source.sequels.bounds_follow_state
     reactions.use_tree = source.use_tree
     reactions.dependents = table(source.dependents)
     reactions.dependent_starts = table(source.dependent_starts)

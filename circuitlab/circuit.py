@@ -11,6 +11,7 @@ from .compiler.field import callables
 from .compiler.readout import start_values
 from .compiler.totals import ConservedTotal, conserved_totals
 from .model.composition import combined, edited, prefixes, renamed
+from .model.delays import in_two_steps
 from .model.elements import Event, Reaction, Species
 from .model.equations import as_latex, as_markdown, as_notation, as_text
 from .model.inputs import Input, baseline_of, driven, with_baseline
@@ -33,8 +34,9 @@ class Circuit(Model):
 
     Without `species`, they are those that the reactions name. `phases` names the species
     whose dominance defines the phases, and `time_scale` is an expression that reports also
-    give durations in. Two circuits are equal if they differ at most in the order of their
-    species and reactions, and in name, notes, time unit and presets.
+    give durations in. `output` is the signal that Response measures, and `stimulus` holds its
+    `input`, `to` and `duration`. Two circuits are equal if they differ at most in the order of
+    their species and reactions, and in name, notes, time unit and presets.
     """
 
     __slots__ = ()
@@ -54,6 +56,8 @@ class Circuit(Model):
         name: str = "circuit",
         notes: str = "",
         presets: Mapping[str, Mapping[str, Value]] | None = None,
+        output: str = "",
+        stimulus: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(
             species,
@@ -68,6 +72,8 @@ class Circuit(Model):
             name=name,
             notes=notes,
             presets=presets,
+            output=output,
+            stimulus=stimulus,
         )
         validate(self)
 
@@ -186,7 +192,7 @@ class Circuit(Model):
 
     def conserved_totals(self) -> list[ConservedTotal]:
         """A basis of the weighted sums of species that no reaction changes."""
-        return conserved_totals(self)
+        return conserved_totals(in_two_steps(self))
 
     def graph(self) -> "nx.DiGraph[str]":
         """Species and reactions as nodes; each edge's `role` is reactant, product or modifier."""
@@ -239,8 +245,9 @@ def combine(*circuits: Circuit, shared: Iterable[str] | str = (), name: str = ""
     """One circuit with the reactions of all.
 
     A name may occur in several only if it is `shared`, and then its values must agree; a
-    species that one of them leaves at 0 takes the other's initial value. Phases and time
-    scale come from the first circuit that has them. Presets are not carried over.
+    species that one of them leaves at 0 takes the other's initial value. Phases, time
+    scale, output and stimulus come from the first circuit that has them. Presets are not
+    carried over.
     """
     if not circuits or not all(isinstance(circuit, Circuit) for circuit in circuits):
         raise CircuitLabError("combine takes one or more circuits, as separate arguments.")

@@ -13,9 +13,10 @@ from ..base.display import Sheet
 from ..base.errors import CircuitLabError, require_bounds, require_count, unknown
 from ..circuit import Circuit, freed, require_circuit, with_settings
 from ..compiler.influence import active_species
+from ..compiler.lags import delay_in
 from ..dynamics.branches import Path, distinct_specials, trace_branches
 from ..dynamics.continuation import SPAN, Curve
-from ..dynamics.cycle_diagram import CycleBranch, Point, trace_cycles, united
+from ..dynamics.cycle_diagram import CycleBranch, CycleDiagram, Point, trace_cycles, united
 from ..dynamics.cycles import find_cycles
 from ..dynamics.envelope import Envelope, trace_envelope
 from ..dynamics.equilibria import frozen_note
@@ -34,6 +35,15 @@ _TITLES = {
     "cycle_fold": "fold of cycles",
     "period_doubling": "period doubling",
 }
+_WITH_DELAYS = CycleDiagram(
+    [],
+    [],
+    [],
+    [
+        "With delays, cycles are only those that runs settle on in good time. Their folds and "
+        "period doublings are not listed."
+    ],
+)
 
 
 @attrs.frozen(eq=False)
@@ -188,7 +198,7 @@ class Bifurcations(Analyzer):
         marks = [special.value for special in specials]
         values = curve.values(np.linspace(0, SPAN, int(self.points)))
         envelope, seen = trace_envelope(curve.balance, self.parameter, values, marks)
-        cycles = trace_cycles(curve, found, seen)
+        cycles = _WITH_DELAYS if delay_in(circuit) else trace_cycles(curve, found, seen)
         envelope = attrs.evolve(envelope, ranges=united([*envelope.ranges, *cycles.stable_ranges]))
         specials = sorted([*specials, *cycles.points], key=lambda each: each.value)
         both = _coexistence(branches, envelope, marks)

@@ -12,6 +12,7 @@ from ..base.errors import CircuitLabError, require_count, unknown, warn
 from ..circuit import Circuit, require_circuit
 from ..compiler.deterministic import equations_of
 from ..compiler.influence import active_species
+from ..compiler.lags import refuse_delays
 from ..dynamics.cycles import find_cycles
 from ..dynamics.forcing import Drive
 from ..dynamics.orbit import Orbit
@@ -163,6 +164,7 @@ class Cycle(Analyzer):
 
     def check(self, circuit: Circuit) -> None:
         require_circuit(circuit)
+        refuse_delays(circuit, "Cycle", "Phases gives the period, and Bifurcations the onset.")
         choose_signals(circuit, self.species, None)
 
     def analyze(self, circuit: Circuit) -> CycleReport:

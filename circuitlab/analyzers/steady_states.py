@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 _UNDECIDED = {
     "marginal": "Marginal: the leading eigenvalue has real part 0, and so decides nothing.",
-    "unknown": "Unknown: a rate has no finite slope at that state. Simulate from near it.",
+    "unknown": "Unknown: a rate has no finite slope at that state, or a delay is too long "
+    "against its rates. Simulate from near it.",
 }
 
 
@@ -28,7 +29,8 @@ class SteadyState:
     """`eigenvalues` come largest real part first, without the zeros of conserved totals.
 
     `stability` is "stable", "unstable", "marginal" if the leading real part is zero, or
-    "unknown" if a rate has no slope there and so some eigenvalues are NaN.
+    "unknown" if a rate has no slope there and so some eigenvalues are NaN. With delays there
+    are infinitely many, of which all that grow and the next few are given.
     """
 
     values: Mapping[str, float]

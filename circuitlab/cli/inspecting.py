@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..base.display import Sheet
+from ..base.display import Sheet, cell_text
 from ..base.errors import CircuitLabError
 from .options import circuit_options, json_option, open_circuit, output_options, warn_ignored
 from .output import Output, print_json, print_tables
@@ -66,14 +66,14 @@ def _description(circuit: "Circuit") -> dict[str, Any]:
     return {
         **{
             key: getattr(circuit, key)
-            for key in ("name", "notes", "time_unit", "time_scale", "phases")
+            for key in ("name", "notes", "time_unit", "time_scale", "phases", "output")
         },
         "reactions": list(map(str, circuit.reactions)),
         "events": list(map(str, circuit.events)),
         "equations": circuit.equations().split("\n"),
         **{
             key: getattr(circuit, key)
-            for key in ("initial", "parameters", "observables", "presets")
+            for key in ("initial", "parameters", "observables", "presets", "stimulus")
         },
         "conserved_totals": list(map(str, circuit.conserved_totals())),
     }
@@ -117,7 +117,16 @@ def show(
         warn_ignored({"loops": loops}, "with --latex.")
         click.echo(circuit.latex())
     else:
-        labels = ("phases", "time_scale", "time_unit", "presets", "conserved_totals")
+        facts["stimulus"] = [f"{k} {cell_text(v)}" for k, v in circuit.stimulus.items()]
+        labels = (
+            "phases",
+            "output",
+            "stimulus",
+            "time_scale",
+            "time_unit",
+            "presets",
+            "conserved_totals",
+        )
         summary = [
             (
                 k.replace("_", " "),

@@ -12,9 +12,12 @@ OPERATIONS = (
     *("lt", "le", "eq", "ne", "floor", "ceil"),
     *("sqrt", "exp", "ln", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "factorial", "digamma", "state_pow"),
+    *("past", "past_slope"),
 )
 _CODES = {op: code for code, op in enumerate(OPERATIONS)}
 SWITCHES = frozenset({"lt", "le", "eq", "ne", "floor", "ceil"})
+# Of a source, a time and a tap: kernels/common/past.h says how they read a run's history.
+LOOKS = frozenset({"past", "past_slope"})
 # What a register changes with between stops, as bits. One that is HELD does not change.
 HELD, TIME, STATE = 0, 1, 2
 
@@ -56,11 +59,22 @@ class Dataflow:
             self.numbers[self._append(key, "literal", (), HELD)] = value
         return self._known[key]
 
-    def scratch(self, key: object) -> int:
-        """A register that starts at 0, for a kernel to set."""
+    def scratch(self, key: object, flows: int = HELD) -> int:
+        """A register that starts at 0, for a kernel to set: if it `flows`, between stops too."""
         if ("scratch", key) not in self._known:
-            self._append(("scratch", key), "literal", (), HELD)
+            self._append(("scratch", key), "literal", (), flows)
         return self._known["scratch", key]
+
+    def variable(self, key: object) -> int:
+        """A register that is 0, for derivatives to be taken by."""
+        return self._known.get(("variable", key)) or self._append(
+            ("variable", key), "input", (), STATE
+        )
+
+    def causes(self, register: int) -> tuple[int, ...]:
+        """Its operands. A look into the past reads the time only to find its place."""
+        op, operands = self.nodes[register]
+        return (operands[0], *self.nodes[operands[1]][1][1:]) if op in LOOKS else operands
 
     def apply(self, op: str, *operands: int) -> int:
         if op in ("mul", "div", "pow") and operands[1] == self.one:
@@ -72,6 +86,7 @@ class Dataflow:
         flows = HELD
         for operand in operands:
             flows |= self.flows[operand]
+        flows = STATE if op in LOOKS else flows
         if op in SWITCHES and flows in self.holds:
             self.switches[len(self.nodes)], flows = flows, HELD
         return self._append((op, operands), op, operands, flows)

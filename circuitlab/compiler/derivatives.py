@@ -17,7 +17,7 @@ def gradients(flow: Dataflow, roots: Iterable[int], held: Container[int] = ()) -
             found[register] = {register: flow.one}
             continue
         slopes = [{} if op in SWITCHES else found.get(operand, {}) for operand in operands]
-        if op == "select":
+        if op in ("select", "past"):
             slopes[0] = {}
         found[register] = {
             variable: _chain(flow, register, [slope.get(variable) for slope in slopes])
@@ -73,6 +73,8 @@ def _partial(flow: Dataflow, result: int, position: int) -> int:
             return do("mul", y, do("pow", x, lowered))
         case ("pow", 1):
             return do("select", result, do("mul", result, do("ln", x)), flow.zero)
+        case ("past", _):
+            return do("past_slope", *operands)
         case ("abs", _):
             return do("select", do("lt", x, flow.zero), flow.literal(-1), one)
         case ("sqrt", _):

@@ -3,6 +3,7 @@
 import attrs
 
 from ..base.arrays import Floats, Table
+from ..model.delays import in_two_steps
 from ..model.model import Model
 from .cache import cached
 from .dataflow import STATE, TIME, Dataflow, table
@@ -10,6 +11,7 @@ from .derivatives import gradients
 from .elimination import Pattern, eliminate
 from .guards import guarded_registers, guards_under
 from .influence import influences, paces_of, passing_inputs
+from .lags import Delays, Looks, delay_in, refuse_delays
 from .layout import Evaluator, layout_of
 from .network import MAY_RECUR, Network, build_network, lower_events
 from .terms import depths_of, rate_terms
@@ -40,26 +42,41 @@ class Equations:
     timed: bool  # whether the time acts on the signals
     scheduled: bool  # whether it does so through a comparison with something that the run sets
     variations: Variations | None
+    delays: Delays
 
 
 def equations_of(
     circuit: Model, signals: tuple[str, ...] = (), varied: tuple[int, ...] | None = None
 ) -> Equations:
     """With `varied`, tangents too: in the species, what events set, and those places in a row."""
+    if varied is not None:
+        refuse_delays(circuit, "An exact derivative of a run", "")
     return cached(
         circuit, ("equations", signals, varied), lambda: _compile(circuit, signals, varied)
     )
 
 
-def _compile(circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | None) -> Equations:
-    layout = layout_of(circuit)
-    lowering = layout.lower(circuit, holds=(TIME, STATE, TIME | STATE))
+def equations_at_rest(circuit: Model) -> Equations:
+    """As if the state had always been what it is. A steady state is one of these too."""
+    if not delay_in(circuit):
+        return equations_of(circuit)
+    return cached(circuit, "at rest", lambda: _compile(circuit, (), None, at_rest=True))
+
+
+def _compile(
+    circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | None, *, at_rest: bool = False
+) -> Equations:
+    layout, looks = layout_of(circuit), Looks()
+    lowering = layout.lower(
+        circuit, holds=(TIME, STATE, TIME | STATE), look=None if at_rest else looks
+    )
     flow = lowering.flow
-    terms = rate_terms(circuit, lowering)
+    terms = rate_terms(circuit if at_rest else in_two_steps(circuit), lowering)
     events = lower_events(circuit, layout, lowering)
     signals = [lowering.registers[name] for name in names]
     rates = [register for term in terms for register in term[1:]]
-    deciding = flow.needs([*rates, *events.triggers, *signals])
+    delays, lags = looks.tables(flow, 1 + len(layout.recorded)), list(looks.lags)
+    deciding = flow.needs([*rates, *lags, *events.triggers, *signals])
     switches = [register for register in deciding if register in flow.switches]
     state_switches = [register for register in switches if flow.switches[register] & STATE]
     probed = [operand for switch in state_switches for operand in flow.nodes[switch][1]]
@@ -76,7 +93,7 @@ def _compile(circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | N
     derivatives = [register for partial in partials for register in partial[1:]]
     guards = guards_under(flow, [*rates, *signals])
     guarded = guarded_registers(flow, rates, guards)
-    watched = [*rates, *(register for guard in guards for register in guard[:2])]
+    watched = [*rates, *lags, *(register for guard in guards for register in guard[:2])]
     watched += signals if guards else []
     stepped = set(flow.needs(watched, flowing=True))
     acting = influences(flow, terms, events, signals)
@@ -93,7 +110,7 @@ def _compile(circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | N
         layout,
         flow,
         events,
-        rates=rates,
+        rates=[*rates, *lags],
         signals=signals,
         stepped=watched,
         others=[*derivatives, *extra, *(register for guard in guards for register in guard[1:4])],
@@ -122,6 +139,7 @@ def _compile(circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | N
             if switch in acting and flow.switches[switch] & TIME
         ),
         variations=variations,
+        delays=delays,
         forcing=table(forcing),
         forced=flow.program(flow.needs(forcing, flowing=True)),
         has_time=any(entry[1] < 0 for entry, *_ in partials),
@@ -138,5 +156,5 @@ def _compile(circuit: Model, names: tuple[str, ...], varied: tuple[int, ...] | N
 def _forcing(flow: Dataflow, roots: list[int]) -> list[int]:
     """The roots that change with time, and their largest parts that do so with time alone."""
     mixed = (r for r in flow.needs(roots, flowing=True) if flow.flows[r] != TIME)
-    parts = {each for r in mixed for each in flow.nodes[r][1] if flow.flows[each] == TIME}
+    parts = {each for r in mixed for each in flow.causes(r) if flow.flows[each] == TIME}
     return sorted(r for r in {*roots, *parts} if r and flow.flows[r] & TIME)

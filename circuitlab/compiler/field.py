@@ -9,17 +9,21 @@ from ..base.errors import CircuitLabError
 from ..model.model import Model
 from ._program import evaluate
 from .cache import cached
-from .deterministic import equations_of
+from .deterministic import equations_at_rest
+from .lags import refuse_delays
 from .layout import layout_of
 
 Function = Callable[[float, Floats], Floats]
 
 
 class VectorField:
-    """Every method takes rows in the circuit's layout, and gives a result for each."""
+    """Every method takes rows in the circuit's layout, and gives a result for each.
+
+    A delayed value is taken to equal the present one.
+    """
 
     def __init__(self, circuit: Model) -> None:
-        self._equations = equations = equations_of(circuit)
+        self._equations = equations = equations_at_rest(circuit)
         self.size = len(circuit.species)
         # One more column takes the derivatives by time, which are not asked for here.
         entries = np.array(list(equations.pattern.places), dtype=int).reshape(-1, 2)
@@ -61,6 +65,7 @@ def field_of(circuit: Model) -> VectorField:
 
 
 def callables(circuit: Model) -> tuple[Function, Function]:
+    refuse_delays(circuit, "A function of the present state", "Use simulate with method='ode'.")
     field, start = field_of(circuit), layout_of(circuit).checked_start(circuit)
 
     def row(time: float, state: Floats) -> Floats:

@@ -30,7 +30,7 @@ def influences(
     for register in found:
         if flow.switches.get(register, flow.flows[register]) & barrier:
             continue
-        for cause in (*flow.nodes[register][1], *causes.get(register, ())):
+        for cause in (*flow.causes(register), *causes.get(register, ())):
             if cause not in seen:
                 seen[cause] = None
                 found.append(cause)
@@ -60,6 +60,15 @@ def active_species(circuit: Model, *, reset: bool = False) -> tuple[str, ...]:
         return active or tuple(name for i, name in names if i in changing)
 
     return cached(circuit, ("active species", reset), find)
+
+
+def species_read_by(circuit: Model, names: tuple[str, ...]) -> list[str]:
+    def find() -> list[str]:
+        lowering = layout_of(circuit).lower(circuit)
+        read = lowering.flow.needs(lowering.registers[name] for name in names)
+        return [circuit.species_names[r - 1] for r in read if 0 < r <= len(circuit.species)]
+
+    return cached(circuit, ("species read by", names), find)
 
 
 def passing_inputs(flow: Dataflow, acting: Iterable[int]) -> list[int]:

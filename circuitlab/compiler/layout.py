@@ -1,6 +1,7 @@
 """The row of numbers that starts a run: time, species, parameters and captured initial values."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ..model.elements import kinetics_of, size_of
 from ..model.expression import Node, parse, walk
 from ..model.inputs import baseline_name, baseline_of
 from ..model.model import Model
-from ..model.validation import expressions_of
+from ..model.validation import delay_calls, expressions_of
+from ..model.values import as_value
 from ._program import evaluate
 from .cache import cached
 from .dataflow import Dataflow
@@ -72,22 +74,27 @@ class Layout:
         )
         self._mass_action = [r for r in circuit.reactions if r.law is None]
         self._compartments = sorted(set(filter(None, map(size_of, circuit.species))))
-        self._constants = Evaluator(
-            lowering.flow,
-            map(
-                lowering.value, [*(kinetics_of(r) for r in self._mass_action), *self._compartments]
-            ),
-        )
+        self._lags = [as_value(call.args[1]) for _, call in delay_calls(circuit)]
+        self._lags += [r.after for r in circuit.reactions if r.after is not None]
+        constants = [*map(kinetics_of, self._mass_action), *self._lags, *self._compartments]
+        self._constants = Evaluator(lowering.flow, map(lowering.value, constants))
 
     def lower_at_start(self, circuit: Model) -> Lowering:
         """A graph whose inputs are the rows of `numbers`."""
         flow = Dataflow(0, 1 + len(self.free))
         return Lowering(circuit, flow, {name: i for i, name in enumerate(self._slots.values(), 1)})
 
-    def lower(self, circuit: Model, holds: Iterable[int] = ()) -> Lowering:
+    def lower(
+        self,
+        circuit: Model,
+        holds: Iterable[int] = (),
+        look: Callable[[Dataflow, int, int], int] | None = None,
+    ) -> Lowering:
         """A graph whose inputs are the rows of `start`."""
         flow = Dataflow(self.states, self.width, holds)
-        return Lowering(circuit, flow, self.positions, self.captured)
+        return Lowering(
+            circuit, flow, self.positions, self.captured, look=look and partial(look, flow)
+        )
 
     def numbers(self, circuit: Model, settings: Settings | None = None) -> Floats:
         """Time 0 and the circuit's plain numbers: a row for each set of `settings`."""
@@ -106,7 +113,9 @@ class Layout:
         """Why some sets cannot be run, by row."""
         numbers = self.numbers(circuit, settings)
         state, constants = self._row(numbers)[:, 1 : 1 + self.states], self._constants(numbers)
-        rates, sizes = np.hsplit(constants, [len(self._mass_action)])
+        rates, lags, sizes = np.hsplit(
+            constants, np.cumsum([len(self._mass_action), len(self._lags)])
+        )
         checks: list[tuple[Floats, np.ndarray, Callable[[int], str], str]] = [
             (
                 state,
@@ -118,6 +127,12 @@ class Layout:
                 rates,
                 (rates >= 0) & (rates < np.inf),
                 lambda i: f"rate constant of {quoted(str(self._mass_action[i]))}",
+                "finite and not negative",
+            ),
+            (
+                lags,
+                (lags >= 0) & (lags < np.inf),
+                lambda i: f"delay {quoted(self._lags[i])}",
                 "finite and not negative",
             ),
             (sizes, sizes > 0, lambda i: f"size of {self._compartments[i]!r}", "above 0"),

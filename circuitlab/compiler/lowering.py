@@ -1,9 +1,10 @@
 """From expression trees to registers."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
-from ..model.expression import COMPARISONS, CONSTANTS, PLACEMENTS, Node, as_node
+from ..model.expression import COMPARISONS, CONSTANTS, PLACEMENTS, Node, as_node, names_in
 from ..model.model import Model
 from ..model.validation import definitions_of
 from ..model.values import Value
@@ -12,6 +13,8 @@ from .comparisons import compare
 from .dataflow import TIME, Dataflow
 
 _BINARY = {"/": "div", "^": "pow"}
+# From the registers of something that a run changes and of a lag, that of its earlier value.
+Look = Callable[[int, int], int]
 
 
 class Lowering:
@@ -19,6 +22,7 @@ class Lowering:
 
     `captured` holds the registers of the initial(...) calls; without it, the time is 0.
     With `counted`, species are quotients of counts, whose rounding must not break a tie.
+    Without `look`, all that a run changes has always had its present value, as at rest.
     """
 
     def __init__(
@@ -29,10 +33,14 @@ class Lowering:
         captured: Mapping[Node, int] | None = None,
         *,
         counted: bool = False,
+        look: Look | None = None,
     ) -> None:
         self.flow, self.captured, self.counted = flow, captured, counted
         self.registers = {"time": 0, **given}
-        for name, node in cached(circuit, "definitions", lambda: definitions_of(circuit)).items():
+        self._look, self._given, self._present, self._lag = look, given, self, flow.zero
+        self._changed = {*circuit.species_names, *(n for e in circuit.events for n in e.assign)}
+        self._definitions = cached(circuit, "definitions", lambda: definitions_of(circuit))
+        for name, node in self._definitions.items():
             if name not in given:
                 self.registers[name] = self.lower(node)
 
@@ -56,7 +64,10 @@ class Lowering:
         if op in PLACEMENTS:
             return self.lower(node.args[0])
         if op == "initial":
-            return self.lower(node.args[0]) if self.captured is None else self.captured[node]
+            present = self._present
+            return present.lower(node.args[0]) if self.captured is None else self.captured[node]
+        if op == "delay":
+            return self._earlier(node.args[0], self.lower(node.args[1]))
         if op in ("and", "or"):
             return flow.reduce("mul" if op == "and" else "max", [self.truth(a) for a in node.args])
         if op == "not":
@@ -73,6 +84,24 @@ class Lowering:
             remainder = any(arg.op == "mod" for arg in node.args)
             return compare(flow, op, args[0], args[1], counted=self.counted, remainder=remainder)
         return self._arithmetic(op, args)
+
+    def _earlier(self, node: Node, lag: int) -> int:
+        """The lag goes down to the species and the time, so a delayed input is still an input."""
+        flow, present, earlier = self.flow, self._present, copy.copy(self)
+        earlier._lag = lag = lag if self._lag == flow.zero else flow.apply("add", self._lag, lag)
+        earlier.registers = {"time": flow.apply("sub", 0, lag)}
+        needed = set(names_in(node, skip="initial"))
+        for name, definition in reversed(self._definitions.items()):
+            if name in needed and name not in self._changed and name not in self._given:
+                needed.update(names_in(definition, skip="initial"))
+        for name in filter(needed.__contains__, self._definitions):
+            if name in self._changed and self._look:
+                earlier.registers[name] = self._look(present.registers[name], lag)
+            elif name in self._changed or name in self._given:
+                earlier.registers[name] = present.registers[name]
+            else:
+                earlier.registers[name] = earlier.lower(self._definitions[name])
+        return earlier.lower(node)
 
     def _arithmetic(self, op: str, args: list[int]) -> int:
         flow, do = self.flow, self.flow.apply

@@ -7,14 +7,18 @@ from ..base.arrays import Floats, Table
 from ..base.errors import CircuitLabError, quoted
 from ..model.elements import Reaction, changes_of, kinetics_of, size_of
 from ..model.model import Model
+from ..model.printing import to_text
 from ..model.structure import net_changes
+from ..model.validation import delay_calls
 from .cache import cached
 from .cancellation import cancelled_exactly
 from .dataflow import TIME, Dataflow, starts, table
+from .lags import looks_back
 from .layout import layout_of
 from .lowering import Lowering
 from .network import Events, Network, build_network, lower_events
 from .readout import start_values
+from .sequels import NONE, Sequels, SequelWriter
 
 # Above this many reactions, updating a few of them in a tree beats summing them all in lanes.
 TREE_ABOVE = 64
@@ -29,6 +33,7 @@ class Reactions:
     changes: Table
     change_starts: Table
     amounts: Floats
+    sequels: Sequels
     use_tree: bool
     dependents: Table
     dependent_starts: Table
@@ -64,6 +69,12 @@ def _refuse(culprit: str, cause: str) -> CircuitLabError:
 
 
 def _check_discrete(circuit: Model) -> None:
+    for place, call in delay_calls(circuit):
+        if looks_back(circuit, call):
+            raise CircuitLabError(
+                f"{place} has {quoted(to_text(call))}, which the SSA cannot treat. Give the delay to "
+                "a reaction, as in 'G -> G + M @ k after tau', or use method='ode'."
+            )
     for species in circuit.species:
         if species.rate is not None:
             raise _refuse(f"the variable {species.name!r}", "it has its own rate of change")
@@ -128,13 +139,16 @@ def _compile(
     _check_discrete(circuit)
     counting = _Counting(circuit, volume)
     flow, layout = counting.flow, counting.layout
-    changes, terms = net_changes(circuit), []
+    changes, terms, sequels = [], [], SequelWriter(flow)
     guarded_species: set[int] = set()
-    for reaction, changed in zip(circuit.reactions, changes, strict=True):
+    for reaction, changed in zip(circuit.reactions, net_changes(circuit), strict=True):
         constant, factors, guarded = counting.propensity(reaction)
-        terms.append((int(guarded), constant, *flow.pair(factors)))
         if reaction.law is not None:
             guarded_species.update(1 + i for i, n in changed.items() if n < -(1 + i in factors))
+        lag = NONE if reaction.after is None else counting.lowering.value(reaction.after)
+        constant, factors, direct = sequels.add(constant, factors, changed, lag)
+        terms.append((int(guarded), constant, *flow.pair(factors)))
+        changes.append(direct)
     lowered = lower_events(circuit, layout, counting.lowering)
     events = Events(
         lowered.triggers,
@@ -145,12 +159,11 @@ def _compile(
     )
     signals = [counting.signal(name) for name in names]
     for kind, owners, registers in (
-        ("reaction", circuit.reactions, [term[2:] for term in terms]),
-        ("event", circuit.events, [[trigger] for trigger in events.triggers]),
-        ("observable", names, [[signal] for signal in signals]),
+        ("event", circuit.events, events.triggers),
+        ("observable", names, signals),
     ):
-        for owner, used in zip(owners, registers, strict=True):
-            if any(flow.flows[register] & TIME for register in used):
+        for owner, register in zip(owners, registers, strict=True):
+            if flow.flows[register] & TIME:
                 raise _refuse(
                     f"the {kind} {quoted(str(owner))}",
                     "it changes with time between firings, other than in steps",
@@ -174,7 +187,7 @@ def _compile(
             layout,
             flow,
             events,
-            rates=rates,
+            rates=[*rates, *sequels.factors, *sequels.lags],
             signals=signals,
             stepped=stepped,
             counts=counts,
@@ -185,6 +198,7 @@ def _compile(
         changes=table((change for group in groups for change in group), 2),
         change_starts=starts(groups),
         amounts=np.array([changes[j][i] for group in groups for j, i in group], dtype=float),
+        sequels=sequels.tables(),
         use_tree=use_tree,
         dependents=table(j for group in dependents for j in group),
         dependent_starts=starts(dependents),

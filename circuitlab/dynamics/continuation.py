@@ -102,8 +102,10 @@ class Curve:
         # A species that is zero but for rounding must not be negative under a root.
         at = np.append(np.where(np.abs(at[:-1]) < 1e-20, 0, at[:-1]), at[-1])
         here, ahead = self.spectrum(at), self.spectrum(at + NEARBY * tangent)
+        count = min(len(here.values), len(ahead.values))  # with delays, only the leading ones
         with np.errstate(invalid="ignore"):
-            return Point(at, tangent, orientation, here, (ahead.values - here.values).real / NEARBY)
+            slopes = (ahead.values[:count] - here.values[:count]).real / NEARBY
+        return Point(at, tangent, orientation, here, slopes)
 
     def at_position(self, guess: Floats, position: float) -> Point | None:
         return self.correct(np.append(guess[:-1], position), np.eye(len(guess))[-1])

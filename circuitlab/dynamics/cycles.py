@@ -5,11 +5,16 @@ import numpy as np
 
 from ..base.arrays import Column, Floats, Integers
 from ..circuit import Circuit, freed
+from ..compiler.influence import species_read_by
+from ..compiler.lags import delay_in
 from ..compiler.layout import Settings, layout_of
 from ..compiler.readout import start_values, values_at
+from .delayed_pursuit import DelayedPursuit
 from .pursuit import Pursuit
 from .signals import Signals
 from .verdict import Verdict, several_pulses
+
+_EXCURSION = "On the way it went far out and came back: Response measures such a single pulse."
 
 
 @attrs.define(eq=False)
@@ -26,6 +31,7 @@ class Cycles:
     final: Floats  # the rows that the runs ended in, or rows on their cycles
     sizes: Floats  # over a cycle, in the places of a Flow of the signals
     drive: Integers
+    origins: Floats  # the rows that the last runs set out from
     tolerance: float
     extremes: Floats  # for each species: its start, its lowest known value and its greatest size
     scale: Floats | None
@@ -64,6 +70,33 @@ class Cycles:
         )
 
 
+def pursue(
+    circuit: Circuit,
+    signals: Signals,
+    starts: Floats,
+    tolerance: float,
+    max_steps: int,
+    *,
+    resumed: bool = False,
+) -> Pursuit:
+    kind = DelayedPursuit if delay_in(circuit) else Pursuit
+    found = kind(circuit, signals, starts, tolerance, max_steps)
+    found.resumed[:] = resumed
+    found.finish()
+    return found
+
+
+def _made_an_excursion(found: Pursuit) -> Column:
+    """Whether a signal, or a species that it is worked out from, came at least half way back."""
+    circuit, names = found.flow.circuit, found.signals.names
+    species = [circuit.species_names.index(name) for name in species_read_by(circuit, names)]
+    first, last = (rows[:, 1:][:, species, None] for rows in (found.starts, found.rows))
+    extents = found.extents[:, species]
+    away = np.abs(extents - first)
+    is_large = away > 0.2 * np.abs(extents).max(axis=2, keepdims=True)
+    return np.asarray((is_large & (np.abs(extents - last) >= away / 2)).any(axis=(1, 2)))
+
+
 def find_cycles(
     circuit: Circuit,
     signals: Signals,
@@ -79,8 +112,7 @@ def find_cycles(
         starts[:, 1 : 1 + layout.states] = states
     problems = layout.problems(circuit, settings)
     starts[list(problems), 1:] = np.nan  # ends these runs at once
-    found = Pursuit(circuit, signals, starts, tolerance, max_steps)
-    found.finish()
+    found = pursue(circuit, signals, starts, tolerance, max_steps)
     time, episodes, peak, trough = np.moveaxis(found.measures, 2, 0)
     found.regime[(episodes > 0).any(axis=1) & signals.named] = "pulsing"
     for row, problem in problems.items():
@@ -89,9 +121,12 @@ def find_cycles(
         note = several_pulses(signals.names[0], int(episodes[row, 0]))
         found.reason[row] = f"{found.reason[row]} {note}".lstrip()
     level, steady = np.full_like(peak, np.nan), found.regime == "steady"
-    rests, species = found.rows[steady], slice(1, 1 + layout.states)
-    rests[:, species] *= np.abs(rests[:, species]) > 1e-10 * found.peaks[steady]  # gone
-    level[steady] = values_at(circuit, signals.names, rests + 0.0)
+    level[steady], species = (
+        values_at(circuit, signals.names, found.rests()[steady]),
+        slice(1, 1 + layout.states),
+    )
+    for row in np.flatnonzero(steady & _made_an_excursion(found)).tolist():
+        found.reason[row] = f"{found.reason[row]} {_EXCURSION}".lstrip()
     duration = time / np.where(episodes > 0, episodes, np.nan)
     lowest = found.rows[:, species].copy()
     for name, troughs in zip(signals.names, trough.T, strict=True):
@@ -113,6 +148,7 @@ def find_cycles(
         final=found.rows,
         sizes=found.sizes,
         drive=found.drive,
+        origins=found.origins if isinstance(found, DelayedPursuit) else starts,
         tolerance=tolerance,
         extremes=np.stack([starts[:, species], lowest, found.peaks], axis=2),
         scale=scale,

@@ -8,14 +8,17 @@ import numpy as np
 from ..base.arrays import Column, Floats
 from ..base.sampling import unit_samples
 from ..circuit import Circuit
-from ..compiler.deterministic import equations_of
+from ..compiler.deterministic import equations_at_rest
 from ..compiler.field import field_of
 from ..compiler.influence import active_species
+from ..compiler.lagged_slopes import in_flight_of
+from ..compiler.lags import delay_in
 from ..compiler.layout import layout_of
 from ..compiler.readout import values_at
 from ..compiler.totals import amount_weights
 from ..model.elements import size_of
 from ..model.structure import net_changes
+from .lagged_spectrum import Characteristic
 from .linearisation import ROUNDING, Spectrum, jacobians_at, spectrum_of
 from .magnitudes import explore
 
@@ -25,12 +28,14 @@ class Balance:
 
     Constants are left out, and so are sinks that nothing reads and no total includes. Without
     `shared_ends`, so are sinks that share a total, as only the path decides how they split it.
-    One rate equation gives way to each conserved total. Inputs and events stay as they are at
-    time 0. A `start` is one row in the circuit's layout, or one for each state.
+    One rate equation gives way to each conserved total, which includes what is in flight. Inputs
+    and events stay as they are at time 0. A `start` is one row in the circuit's layout, or one
+    for each state.
     """
 
     def __init__(self, circuit: Circuit, *, shared_ends: bool = True) -> None:
         self.circuit, self.field = circuit, field_of(circuit)
+        self._in_flight = in_flight_of(circuit)
         self.row = layout_of(circuit).checked_start(circuit)
         active = np.isin(circuit.species_names, active_species(circuit))
         amounts = _as_matrix(amount_weights(circuit), len(active))
@@ -71,6 +76,8 @@ class Balance:
         sizes = self.field.turnover(rows)[:, self.free]
         if len(self.replaced):
             weights = self.weights if start is self.row else self.weights_at(start)
+            if self._in_flight:
+                states = states + self._in_flight.amounts(rows)[:, self.free]
             gross = np.abs(states) + np.abs(initial)
             values[:, self.replaced] = (weights @ (states - initial)[..., None])[..., 0]
             sizes[:, self.replaced] = (np.abs(weights) @ gross[..., None])[..., 0]
@@ -78,10 +85,13 @@ class Balance:
 
     def jacobians(self, states: Floats, start: Floats | None = None, infinity: float = 0) -> Floats:
         """Of the residuals, for Newton's method: an infinite slope counts as `infinity`."""
-        matrices = jacobians_at(self.circuit, self.rows(states, start))
-        matrices = matrices[:, self.free][:, :, self.free]
+        rows = self.rows(states, start)
+        matrices = jacobians_at(self.circuit, rows)[:, self.free][:, :, self.free]
         if len(self.replaced):
             matrices[:, self.replaced] = self.weights if start is None else self.weights_at(start)
+            if self._in_flight:
+                waiting = self._in_flight.slopes(rows)[:, self.free][:, :, self.free]
+                matrices[:, self.replaced] += matrices[:, self.replaced] @ waiting
         if np.isfinite(matrices).all():
             return matrices
         return np.nan_to_num(matrices, posinf=infinity, neginf=-infinity)
@@ -89,6 +99,9 @@ class Balance:
     def spectrum(self, state: Floats, start: Floats | None = None) -> Spectrum:
         """Without the zeros that conserved totals and sinks bring."""
         row, kept = self.rows(state[None], start), self.kept[self._read[self.kept]]
+        if delay_in(self.circuit):
+            read = self.free[self._read]
+            return Characteristic.at(self.circuit, row[0], read).spectrum(len(read) - len(kept))
         net, gross = jacobians_at(self.circuit, row)[0], self.field.jacobians(row, gross=True)[0]
         # What cancels inside a rate law shows in how the rounding of the state moves an entry.
         moved = self.rows(state[None] * (1 + np.linspace(1e-7, 2e-7, len(state))), start)
@@ -253,7 +266,7 @@ def _solve(matrices: Floats, targets: Floats, scales: Floats) -> Floats:
 
 
 def frozen_note(circuit: Circuit) -> str:
-    equations = equations_of(circuit)
+    equations = equations_at_rest(circuit)
     if circuit.events or equations.has_time or len(equations.network.clock_switches):
         return "Inputs are held at their values at time 0, and events are left out."
     return ""

@@ -11,10 +11,12 @@ from ..base.arrays import Column, Floats, Integers
 from ..circuit import Circuit
 from ..compiler.deterministic import equations_of
 from ..compiler.field import field_of
+from ..compiler.lags import remembering_names
 from ..compiler.layout import layout_of
 from ..compiler.terms import replicators
 from ..kernels.jobs import Accuracy, Jobs, Legs, Status, Watch
 from ..simulation.driver import run_ode
+from ..simulation.simulate import solve_from
 from ..simulation.trajectory import Trajectory, simulated
 
 FINEST_RTOL = 1e-13
@@ -152,13 +154,13 @@ def units_of(sizes: Floats) -> Floats:
     return np.where(sizes > 0, np.maximum(sizes, 1e-280), smallest)
 
 
-def course_from(circuit: Circuit, row: Floats, times: Floats, rtol: float = 1e-8) -> Trajectory:
+def course_from(
+    circuit: Circuit, row: Floats, times: Floats, rtol: float = 1e-8, *, resumed: bool = True
+) -> Trajectory:
     """The run that goes on from a row in the middle of another."""
-    equations, layout = equations_of(circuit), layout_of(circuit)
-    jobs = Jobs(equations.network, row[None], times, max_steps=10**7)
-    jobs.values[:] = np.nan
-    legs = attrs.evolve(Legs.alike(jobs, layout.states, rtol), resumed=True)
-    run_ode(equations, jobs, Accuracy(rtol), legs=legs)
+    jobs, columns = solve_from(circuit, row[None], times, Accuracy(rtol), 10**7, resumed=resumed)
     settings = {"method": "ode", "rtol": rtol, "atol": None, "max_step": None, "volume": 1.0}
-    values = dict(zip(layout.recorded, jobs.values[0], strict=True))
+    values = dict(
+        zip((*layout_of(circuit).recorded, *remembering_names(circuit)), columns, strict=True)
+    )
     return simulated(circuit, times, values, settings, int(jobs.steps[0]))

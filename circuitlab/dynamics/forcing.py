@@ -59,7 +59,7 @@ def _acts(flow: Flow, row: Floats, sizes: Floats, span: float, tolerance: float)
     return not (ends.finished.all() and (np.abs(late - early) <= 1e-5 * units_of(sizes)).all())
 
 
-def _time_to_settle(flow: Flow, row: Floats, guess: float, tolerance: float) -> float:
+def time_to_settle(flow: Flow, row: Floats, guess: float, tolerance: float) -> float:
     """Of the inputs that pass. Any spike has a part that turns, however far off the samples are."""
     if not len(flow.equations.passing.outputs):
         return 0.0
@@ -110,7 +110,7 @@ def drive_of(
     tolerance = max(tolerance, 1e-6)
     if flow.equations.scheduled:
         return Drive.UNKNOWN, guess
-    if wait := _time_to_settle(flow, row, guess, tolerance):
+    if wait := time_to_settle(flow, row, guess, tolerance):
         return Drive.CHANGING, wait
     slowest, shared = input_periods(flow, row)
     period = whole_period(flow, row, sizes, shared, tolerance)

@@ -33,7 +33,7 @@ _NOTES = {
 
 
 @attrs.define(eq=False)
-class _Requests(Rows):
+class Requests(Rows):
     """kernels/watch/returns.c describes these."""
 
     rtol: Floats
@@ -41,10 +41,13 @@ class _Requests(Rows):
     marks: Floats
     not_before: Floats
     whole_inputs: Floats
+    unaided: Floats
 
     @classmethod
-    def first(cls, count: int, tolerance: float, closeness: float = _CLOSENESS) -> "_Requests":
-        return cls(*(np.full(count, each) for each in (tolerance / 10, closeness, 0.0, 0.0, 0.0)))
+    def first(cls, count: int, tolerance: float, closeness: float = _CLOSENESS) -> "Requests":
+        return cls(
+            *(np.full(count, each) for each in (tolerance / 10, closeness, 0.0, 0.0, 0.0, 0.0))
+        )
 
 
 @attrs.frozen(eq=False)
@@ -67,8 +70,9 @@ class Pursuit:
         self.flow, count = Flow(circuit, signals.names, slack=_SLACK), len(starts)
         self.starts, self.rows, self.resumed = starts, starts.copy(), np.zeros(count, bool)
         self.peaks, self.is_family = np.zeros((count, self.flow.states)), np.zeros(count, bool)
+        self.extents = np.repeat(starts[:, 1 : 1 + self.flow.states, None], 2, axis=2)
         self.steps_left = np.full(count, float(max_steps))
-        self.requests = _Requests.first(count, tolerance)
+        self.requests = self._first_requests(count)
         self.regime, self.reason = np.full(count, "", object), np.full(count, "", object)
         self.restarts, self.drive = np.zeros(count, int), np.full(count, Drive.FREE)
         self.strobes = np.zeros(count, int)
@@ -78,6 +82,9 @@ class Pursuit:
         self.period, self.sizes = np.full(count, np.nan), np.zeros((count, len(self.flow.places)))
         self.measures = np.full((count, len(signals.names), 4), np.nan)
         self.swings = np.zeros((count, 2))  # how many there were, and the time between the last two
+
+    def _first_requests(self, count: int) -> Requests:
+        return Requests.first(count, self.tolerance)
 
     def finish(self) -> None:
         while (self.regime == "").any():
@@ -98,6 +105,12 @@ class Pursuit:
         self._explain_unrest()
         self.rows[:, 0] += self.earlier * np.isnan(self.period)
 
+    def rests(self) -> Floats:
+        """The rows, with 0 for the species that are as good as gone."""
+        rows, species = self.rows.copy(), slice(1, 1 + self.flow.states)
+        rows[:, species] *= np.abs(rows[:, species]) > 1e-10 * self.peaks
+        return rows + 0.0
+
     def _watch(self, which: Integers, *, resumed: bool) -> None:
         flow, equations = self.flow, self.flow.equations
         jobs, requests = Jobs(equations.network, self.rows[which]), self.requests[which]
@@ -109,6 +122,7 @@ class Pursuit:
             self.steps_left[which],
             self.peaks[which],
             resumed,
+            self.extents[which],
         )
         tables = (equations.relevant, equations.settings, equations.inputs)
         run_ode(
@@ -119,6 +133,7 @@ class Pursuit:
             legs,
         )
         self.rows[which], self.peaks[which] = jobs.final_rows(), legs.peaks
+        self.extents[which] = legs.extents
         self.steps_left[which] -= jobs.steps
         self.resumed[which] = True
         period, distance, lag, marks, swing = findings[:, :5].T
@@ -237,7 +252,7 @@ class Pursuit:
         if not self.flow.equations.timed:  # late times are too coarse for fast species
             self.earlier[jobs] += self.rows[jobs, 0]
             self.rows[jobs, 0] = 0
-        self.requests[jobs] = _Requests.first(len(jobs), self.tolerance)
+        self.requests[jobs] = self._first_requests(len(jobs))
 
     def _pursue(self, jobs: Integers, shots: Shots, distance: Floats, lags: Integers) -> None:
         if self.flow.equations.timed:
@@ -284,7 +299,7 @@ class Pursuit:
             False,
             True,
         )
-        self.requests[again] = _Requests.first(len(again), self.tolerance, self.tolerance)
+        self.requests[again] = Requests.first(len(again), self.tolerance, self.tolerance)
         cycling = shots.outcome != Outcome.AT_REST
         self.rows[jobs], self.drive[jobs], self.sizes[jobs] = shots.rows, shots.drive, shots.peaks
         self.regime[jobs] = np.where(cycling, "oscillating", "steady")

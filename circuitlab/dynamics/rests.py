@@ -1,9 +1,12 @@
 """Whether a run that has come to rest would stay there."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Column, Floats
 from .flow import Flow, units_of
+from .lagged_spectrum import Characteristic
 from .linearisation import jacobians_at, spectrum_of
 
 NUDGE = 1e-3
@@ -39,24 +42,35 @@ def unresolved(flow: Flow, rows: Floats, peaks: Floats) -> np.ndarray:
     return np.asarray((is_small & (flow.rates(zeroed)[:, : len(places)] > 0)).any(axis=1))
 
 
+def _growing_modes(flow: Flow, rows: Floats) -> Iterator[tuple[int, complex, Column]]:
+    """Each unstable row, with its leading eigenvalue and that one's vector."""
+    if len(flow.equations.delays.lags):
+        for i, row in enumerate(rows):
+            equation = Characteristic.at(flow.circuit, row, flow.species)
+            if (spectrum := equation.spectrum()).growing:
+                yield i, spectrum.values[0], equation.mode(spectrum.values[0])
+        return
+    for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
+        jacobians = _jacobians(flow, rows[block])
+        for i in np.flatnonzero(np.linalg.eigvals(jacobians).real.max(axis=1) > 0):
+            if spectrum_of(jacobians[i]).stability == "unstable":  # not zero within its error
+                values, vectors = np.linalg.eig(jacobians[i])
+                yield block[i], values[values.real.argmax()], vectors[:, values.real.argmax()]
+
+
 def nudges(flow: Flow, rows: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
     """The rows that are unstable, a small move of the species off each, and which are spirals."""
     found, moves, spirals = [], [], []
     is_signed = flow.is_signed[: len(flow.species)]
-    for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
-        jacobians = _jacobians(flow, rows[block])
-        values, vectors = np.linalg.eig(jacobians)
-        for i in np.flatnonzero(values.real.max(axis=1) > 0):
-            if spectrum_of(jacobians[i]).stability != "unstable":  # it is zero within its error
-                continue
-            mode, state = values[i].real.argmax(), np.abs(rows[block[i], 1 + flow.species])
-            room = np.where(is_signed & (state == 0), state.max() or 1, state)
-            shares = vectors[i, :, mode] / units_of(room)
-            shares = (shares / shares[np.abs(shares).argmax()]).real
-            moving = np.abs(shares) > 1e-6
-            # The first signal that moves goes up, whatever the order of the species.
-            shares *= NUDGE * np.sign(shares[moving][0]) * room[moving].all()
-            found.append(block[i])
-            moves.append(shares * room)
-            spirals.append(values[i, mode].imag != 0)
+    for i, value, vector in _growing_modes(flow, rows):
+        state = np.abs(rows[i, 1 + flow.species])
+        room = np.where(is_signed & (state == 0), state.max() or 1, state)
+        shares = vector / units_of(room)
+        shares = (shares / shares[np.abs(shares).argmax()]).real
+        moving = np.abs(shares) > 1e-6
+        # The first signal that moves goes up, whatever the order of the species.
+        shares *= NUDGE * np.sign(shares[moving][0]) * room[moving].all()
+        found.append(i)
+        moves.append(shares * room)
+        spirals.append(value.imag != 0)
     return np.array(found, int), np.reshape(moves, (-1, len(flow.species))), np.array(spirals, bool)

@@ -29,12 +29,17 @@ def is_resolved(a: Point, b: Point, *, crossed: bool = False) -> bool:
     branch is `crossed`, one eigenvalue is known to reach zero.
     """
     length = float(np.linalg.norm(b.at - a.at))
-    first, last = a.spectrum.values.real, b.spectrum.values.real
-    errors = a.spectrum.errors + b.spectrum.errors
+    both = slice(min(len(a.slopes), len(b.slopes)))
+    first, last = a.spectrum.values.real[both], b.spectrum.values.real[both]
+    errors, leaving, arriving = (
+        a.spectrum.errors[both] + b.spectrum.errors[both],
+        a.slopes[both],
+        b.slopes[both],
+    )
     noise = errors * (1 + 2 * length / NEARBY)
     with np.errstate(invalid="ignore"):
         rise, margin = last - first, np.minimum(np.abs(first), np.abs(last))
-        strays = np.maximum(np.abs(length * a.slopes - rise), np.abs(length * b.slopes - rise))
+        strays = np.maximum(np.abs(length * leaving - rise), np.abs(length * arriving - rise))
         clear = np.maximum(np.abs(first), np.abs(last)) > errors
         flips = clear & (np.sign(first) != np.sign(last))
         doubtful = clear & (strays - noise > np.where(flips, np.abs(rise) / 2, margin))
@@ -42,7 +47,7 @@ def is_resolved(a: Point, b: Point, *, crossed: bool = False) -> bool:
             return bool((flips | doubtful).sum() <= 1)
         # A narrow peak shows from afar only in that the slopes on both sides point up at it.
         side = np.sign(first) * length
-        returns = clear & ~flips & (side * a.slopes < -noise) & (side * b.slopes > noise)
+        returns = clear & ~flips & (side * leaving < -noise) & (side * arriving > noise)
     nearest = [i for i in (a.spectrum.growing - 1, a.spectrum.growing) if 0 <= i < len(first)]
     return not (doubtful.any() or (length > _NEAR_MISS and returns[nearest].any()))
 

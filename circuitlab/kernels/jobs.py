@@ -2,6 +2,7 @@
 
 import math
 from enum import IntEnum
+from typing import Any
 
 import attrs
 import numpy as np
@@ -28,6 +29,8 @@ class Status(IntEnum):
     ENDLESS_EVENTS = 10
     CHATTERING = 11
     CLOCK_UNRESOLVED = 12
+    NEGATIVE_DELAY = 13
+    NO_MEMORY = 14
 
 
 class Jobs:
@@ -77,12 +80,13 @@ class Legs:
     tangents: Floats = attrs.field(factory=lambda: np.empty((0, 0, 0)))
     assigned: Floats = NO_TIMES
     slopes: Floats = NO_TIMES
+    readings: Floats = NO_TIMES
 
     @classmethod
-    def alike(cls, jobs: Jobs, states: int, rtol: float) -> "Legs":
+    def alike(cls, jobs: Jobs, states: int, rtol: float, **others: Any) -> "Legs":
         count = len(jobs.inputs)
         ends, rtols, max_steps = (np.full(count, each) for each in (jobs.end, rtol, math.inf))
-        return cls(ends, rtols, max_steps, np.zeros((count, states)))
+        return cls(ends, rtols, max_steps, np.zeros((count, states)), **others)
 
 
 @attrs.frozen(eq=False)

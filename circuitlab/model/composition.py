@@ -4,14 +4,14 @@ A clash is an error, never a silent merge.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from ..base.errors import CircuitLabError, quoted, unknown
 from .elements import Reaction, Species, kinetics_of
-from .expression import names_in, parse, substitute, symbol
+from .expression import Node, names_in, parse, substitute, symbol
 from .model import Model
 from .notation import as_reactions
 from .validation import kinds_of
@@ -49,6 +49,8 @@ def combined(circuits: Sequence[Model], shared: Sequence[str], name: str) -> Arg
         "events": [event for circuit in circuits for event in circuit.events],
         "phases": next((c.phases for c in circuits if c.phases), ()),
         "time_scale": next((c.time_scale for c in circuits if c.time_scale is not None), None),
+        "output": next((c.output for c in circuits if c.output), ""),
+        "stimulus": next((c.stimulus for c in circuits if c.stimulus), None),
         "time_unit": "".join(units),
         "name": name or " + ".join(circuit.name for circuit in circuits),
         "notes": "\n\n".join(dict.fromkeys(circuit.notes for circuit in circuits if circuit.notes)),
@@ -150,13 +152,18 @@ def renamed(circuit: Model, names: Mapping[str, str]) -> Arguments:
     for name, count in Counter(map(new, present)).items():
         if count > 1:
             raise CircuitLabError(f"Renaming would give {count} things the name {name!r}.")
+    return rewritten(circuit, new, lambda name: symbol(new(name)))
+
+
+def rewritten(circuit: Model, new: Callable[[str], str], read: Callable[[str], Node]) -> Arguments:
+    """With each thing called by its `new` name, and what `read` gives for a name in formulas."""
 
     def rewrite(value: Any) -> Any:
         if not isinstance(value, str):
             return value
         if isinstance(value, Driven):
             return Driven(rewrite(value.value), rewrite(value.when), rewrite(value.under))
-        return as_value(substitute(parse(value), lambda name: symbol(new(name))))
+        return as_value(substitute(parse(value), read))
 
     def rekey(mapping: Mapping[str, Any]) -> dict[str, Any]:
         return {new(name): rewrite(value) for name, value in mapping.items()}
@@ -179,6 +186,7 @@ def renamed(circuit: Model, names: Mapping[str, str]) -> Arguments:
                 rewrite(r.rate),
                 law=rewrite(r.law),
                 name=new(r.name),
+                after=rewrite(r.after),
             )
             for r in circuit.reactions
         ],
@@ -190,5 +198,7 @@ def renamed(circuit: Model, names: Mapping[str, str]) -> Arguments:
         ],
         "phases": [new(name) for name in circuit.phases],
         "time_scale": rewrite(circuit.time_scale),
+        "output": new(circuit.output),
+        "stimulus": {key: rewrite(value) for key, value in circuit.stimulus.items()},
         "presets": {preset: rekey(values) for preset, values in circuit.presets.items()},
     }

@@ -109,7 +109,8 @@ class Reaction:
     """One direction of a reaction, with a mass-action constant `rate` or a whole rate `law`.
 
     Each side is text such as "2 A + B", a list of species, or a mapping to stoichiometries.
-    In expressions and results, a reaction's `name` stands for its rate.
+    In expressions and results, a reaction's `name` stands for its rate. With `after`, its net
+    losses come at once and its net gains that much later.
     """
 
     reactants: Mapping[str, float]
@@ -117,6 +118,7 @@ class Reaction:
     rate: Value | None
     law: Value | None
     name: str
+    after: Value | None
 
     def __init__(
         self,
@@ -126,12 +128,15 @@ class Reaction:
         *,
         law: Value | None = None,
         name: str = "",
+        after: Value | None = None,
     ) -> None:
         left, right = _as_side(reactants), _as_side(products)
         with located(f"The reaction {quoted(f'{_side_text(left)} -> {_side_text(right)}')}"):
             if (rate is None) == (law is None):
                 raise CircuitLabError("give either a rate constant or a rate law.")
-            rate, law = (None if value is None else as_value(value) for value in (rate, law))
+            rate, law, after = (None if v is None else as_value(v) for v in (rate, law, after))
+            if isinstance(after, float) and after < 0:
+                raise CircuitLabError(f"a delay cannot be negative, as {after:g} is.")
             if isinstance(rate, float) and rate < 0:
                 raise CircuitLabError(f"a rate constant cannot be negative, as {rate:g} is.")
             if law is None and sum(left.values()) > limits.MASS_ACTION_ORDER:
@@ -140,7 +145,7 @@ class Reaction:
                     "reactants for mass action. Give a rate law."
                 )
         name = name and check_name(name, "reaction")
-        self.__attrs_init__(left, right, rate, law, name)
+        self.__attrs_init__(left, right, rate, law, name, after)
 
     @classmethod
     def reversible(
@@ -162,7 +167,8 @@ class Reaction:
     def __str__(self) -> str:
         label = f"{self.name}: " if self.name else ""
         mark = " @" if self.law is None else ";"
-        return f"{label}{self.equation}{mark} {value_text(kinetics_of(self))}"
+        wait = "" if self.after is None else f" after {value_text(self.after)}"
+        return f"{label}{self.equation}{mark} {value_text(kinetics_of(self))}{wait}"
 
     def __repr__(self) -> str:
         return f"<Reaction {self}>"

@@ -2,6 +2,7 @@
 
 import re
 
+from .delays import in_two_steps
 from .elements import flux_of, size_of
 from .expression import Node, apply, as_node, number, symbol
 from .model import Model
@@ -11,6 +12,7 @@ from .values import value_text
 
 
 def _derivatives(circuit: Model) -> dict[str, Node]:
+    circuit = in_two_steps(circuit)
     terms: list[list[Node]] = [[] for _ in circuit.species]
     for reaction, changes in zip(circuit.reactions, net_changes(circuit), strict=True):
         flux = flux_of(reaction)

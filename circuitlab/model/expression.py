@@ -22,7 +22,7 @@ PLACEMENTS = ("amount", "concentration")
 # The number of arguments of each function; None for any number.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys([*_UNARY, *_TRIGONOMETRIC, *(f"a{f}" for f in _TRIGONOMETRIC), "initial"], 1),
-    **dict.fromkeys(["pow", "mod", *PLACEMENTS], 2),
+    **dict.fromkeys(["pow", "mod", "delay", *PLACEMENTS], 2),
     **dict.fromkeys(["min", "max", "piecewise"], None),
 }
 PRECEDENCE = {
@@ -146,6 +146,17 @@ def check_name(name: object, kind: str) -> str:
     if plain in RESERVED:
         raise CircuitLabError(f"{name!r} is reserved and cannot name a {kind}. Try '{name}_'.")
     return plain
+
+
+def split_at_word(text: str, word: str) -> tuple[str, str | None]:
+    """Around a word that stands where only an operator could. Elsewhere it is a name."""
+    last = ""
+    for match in _TOKEN.finditer(text):
+        ends_operand = last == ")" or _IS_NUMBER(last) or _IS_NAME(last)
+        if match[0] == word and ends_operand and last not in ("and", "or", "not"):
+            return text[: match.start()].strip(), text[match.end() :].strip()
+        last = match[0]
+    return text, None
 
 
 @lru_cache(maxsize=2**16)

@@ -8,7 +8,7 @@ import attrs
 
 from ..base.errors import CircuitLabError, quoted, unknown
 from .elements import Event, Reaction, Species, kinetics_of
-from .expression import names_in
+from .expression import check_name, names_in
 from .notation import Statements, as_reactions
 from .values import FrozenMapping, Value, as_names, as_value, named_values
 
@@ -16,7 +16,7 @@ M = TypeVar("M", bound="Model")
 Reactions = Reaction | str | Iterable[Any]
 ARGUMENTS = (
     *("species", "reactions", "parameters", "observables", "events", "phases", "time_scale"),
-    *("time_unit", "name", "notes", "presets"),
+    *("time_unit", "name", "notes", "presets", "output", "stimulus"),
 )
 
 
@@ -39,6 +39,8 @@ class Model:
     name: str
     notes: str
     presets: Mapping[str, Mapping[str, Value]]
+    output: str
+    stimulus: Mapping[str, Value]
     species_names: tuple[str, ...]
     _structure: Structure
 
@@ -57,6 +59,8 @@ class Model:
         name: str = "circuit",
         notes: str = "",
         presets: Mapping[str, Mapping[str, Value]] | None = None,
+        output: str = "",
+        stimulus: Mapping[str, Value] | None = None,
     ) -> None:
         steps = as_reactions(reactions)
         events = (events,) if isinstance(events, Event) else tuple(events)
@@ -76,6 +80,8 @@ class Model:
             str(name),
             str(notes),
             FrozenMapping((str(k), named_values(v, "setting")) for k, v in (presets or {}).items()),
+            output and check_name(output, "output"),
+            named_values(stimulus, "stimulus"),
         )
         names = tuple(member.name for member in members)
         for field, value in zip(
@@ -90,7 +96,7 @@ class Model:
     def _identity(self) -> Hashable:
         reactions = frozenset(Counter(self.reactions).items())
         rest = (self.parameters, self.observables, self.events, self.phases, self.time_scale)
-        return frozenset(self.species), reactions, rest
+        return frozenset(self.species), reactions, rest, self.output, self.stimulus
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
@@ -152,10 +158,10 @@ def assemble(
         **named_values(settings.pop("observables", None), "observable"),
     }
     events = [*read.events, *settings.pop("events", ())]
-    for key in settings.keys() - {"phases", "time_scale", "time_unit", "name", "notes", "presets"}:
+    for key in settings.keys() - set(ARGUMENTS[5:]):
         raise unknown("setting", key, ["constant", *ARGUMENTS[2:]])
     expressions = [
-        *(kinetics_of(reaction) for reaction in read.reactions),
+        *(value for r in read.reactions for value in (kinetics_of(r), r.after)),
         *(text for event in events for text in (event.when, *event.assign, *event.assign.values())),
         *(*observables.values(), *read.rates.values(), *start.values()),
     ]

@@ -7,7 +7,16 @@ import attrs
 
 from ..base.errors import CircuitLabError, located, quoted
 from .elements import Event, Reaction
-from .expression import COMPARISONS, NAME, Node, apply, check_name, parse, plain_spelling
+from .expression import (
+    COMPARISONS,
+    NAME,
+    Node,
+    apply,
+    check_name,
+    parse,
+    plain_spelling,
+    split_at_word,
+)
 from .values import Value, as_value
 
 _ARROW = re.compile(r"<->|<=>|<-->|⇌|⇄|↔|⟷|-->|->|=>|→|⟶|⇒")
@@ -68,15 +77,23 @@ def _read_reaction(line: str, arrow: re.Match[str]) -> list[Reaction]:
     name, pieces = name.strip(), re.split(r"([@;])", line[arrow.end() :], maxsplit=1)
     if len(pieces) < 3 or not pieces[2].strip():
         raise CircuitLabError(f"{quoted(line)} has no rate. Add '@ constant' or '; rate law'.")
+    if split_at_word(pieces[0], "after")[1] and not re.search(r"[0-9.]\s*after\b", pieces[0]):
+        raise CircuitLabError(f"In {quoted(line)}, put the delay last: A -> B @ k after tau.")
     if _ARROW.search(pieces[2]):
         raise CircuitLabError(
             f"{quoted(line)} has two arrows. "
             "Give each reaction a line; in YAML, after 'reactions: |'."
         )
     right, is_law = pieces[0], pieces[1] == ";"
-    rates = [as_value(rate) for rate in split_commas(pieces[2])]
-    reversible = arrow[0] in _REVERSIBLE
-    if reversible and is_law and len(rates) == 1 and (parts := split_net_rate(parse(pieces[2]))):
+    reversible, (kinetics, after) = arrow[0] in _REVERSIBLE, split_at_word(pieces[2], "after")
+    if after == "":
+        raise CircuitLabError(f"{quoted(line)} needs a delay after the word 'after'.")
+    if after and reversible:
+        raise CircuitLabError(
+            f"{quoted(line)} goes both ways and has a delay. Give each direction a line."
+        )
+    rates = [as_value(rate) for rate in split_commas(kinetics)]
+    if reversible and is_law and len(rates) == 1 and (parts := split_net_rate(parse(kinetics))):
         rates = [as_value(part) for part in parts]
     if len(rates) != 1 + reversible:
         needs = "two rates, forward and reverse" if reversible else "one rate"
@@ -86,7 +103,9 @@ def _read_reaction(line: str, arrow: re.Match[str]) -> list[Reaction]:
         )
     names = [f"{name}_forward", f"{name}_reverse"] if name and reversible else [name, name]
     return [
-        Reaction(*sides, law=rate, name=label) if is_law else Reaction(*sides, rate, name=label)
+        Reaction(
+            *sides, None if is_law else rate, law=rate if is_law else None, name=label, after=after
+        )
         for sides, rate, label in zip([(left, right), (right, left)], rates, names, strict=False)
     ]
 

@@ -5,10 +5,12 @@ from graphlib import CycleError, TopologicalSorter
 
 from ..base.errors import CircuitLabError, located, quoted, unknown
 from .elements import changes_of, flux_of, kinetics_of
-from .expression import Node, apply, as_node, names_in, symbol
+from .expression import Node, apply, as_node, names_in, symbol, walk
 from .inputs import baseline_name, baseline_of, inputs_of
 from .model import Model
-from .values import Value
+from .values import Value, as_value
+
+STIMULUS_KEYS = ("input", "to", "duration")
 
 
 def kinds_of(circuit: Model) -> dict[str, str]:
@@ -38,12 +40,14 @@ def expressions_of(circuit: Model) -> Iterator[tuple[str, str]]:
         *(("The parameter", *item) for item in circuit.parameters.items()),
         *(("The observable", *item) for item in circuit.observables.items()),
         *(("The reaction", each, kinetics_of(each)) for each in circuit.reactions),
+        *(("The reaction", each, each.after) for each in circuit.reactions),
         *(
             ("The event", e, value)
             for e in circuit.events
             for value in (e.when, *e.assign.values())
         ),
         ("The time scale", circuit.time_scale, circuit.time_scale),
+        *(("The stimulus's", *item) for item in circuit.stimulus.items()),
     ]
     labels: dict[int, str] = {}
     for kind, owner, value in places:
@@ -93,7 +97,11 @@ def validate(circuit: Model) -> None:
     for name in circuit.phases:
         if name not in watchable:
             raise unknown("species in phases", name, sorted(watchable))
+    if circuit.output and circuit.output not in watchable:
+        raise unknown("output", circuit.output, sorted(watchable))
     settable = {name for name, kind in kinds.items() if kind in ("species", "parameter")}
+    _check_stimulus(circuit, settable)
+    _check_delays(circuit, kinds)
     for place, names in (
         *((f"The event {quoted(str(event))}", event.assign) for event in circuit.events),
         *((f"The preset {preset!r}", values) for preset, values in circuit.presets.items()),
@@ -102,6 +110,39 @@ def validate(circuit: Model) -> None:
             if name not in settable:
                 with located(place):
                     raise unknown("species or parameter", name, sorted(settable))
+
+
+def _check_stimulus(circuit: Model, settable: set[str]) -> None:
+    for key in circuit.stimulus.keys() - STIMULUS_KEYS:
+        raise unknown("part of a stimulus", key, STIMULUS_KEYS)
+    if circuit.stimulus and not circuit.stimulus.keys() >= {"input", "to"}:
+        raise CircuitLabError("A stimulus needs 'input' and 'to'.")
+    if circuit.stimulus and circuit.stimulus["input"] not in settable:
+        raise unknown("input of the stimulus", circuit.stimulus["input"], sorted(settable))
+
+
+def _check_delays(circuit: Model, kinds: dict[str, str]) -> None:
+    for place, call in delay_calls(circuit):
+        if isinstance(lag := as_value(call.args[1]), float) and lag < 0:
+            raise CircuitLabError(f"{place}: a delay cannot be negative, as {lag:g} is.")
+    if not (waiting := [each for each in circuit.reactions if each.after is not None]):
+        return
+    targets = {name for event in circuit.events for name in event.assign}
+    changing = changing_parameters(circuit, {"time", *targets})
+    for reaction in waiting:
+        for name in names_in(reaction.after, skip="initial"):
+            if name in changing or kinds[name] != "parameter":
+                raise CircuitLabError(
+                    f"The delay of {quoted(str(reaction))} must stay fixed during a run, but "
+                    f"{name!r} changes. A rate law may have delay(x, tau) with any tau."
+                )
+
+
+def delay_calls(circuit: Model) -> Iterator[tuple[str, Node]]:
+    """Each delay(x, tau), after a description of where it stands."""
+    for place, text in expressions_of(circuit):
+        nodes = walk(as_node(text)) if "delay(" in text else ()
+        yield from ((place, node) for node in nodes if node.op == "delay")
 
 
 def _check_reactions(circuit: Model) -> None:

@@ -48,14 +48,15 @@ class Derived:
         return self._sizes[compartment]
 
     def _evaluate(self, names: list[str]) -> Floats:
-        start, count = layout_of(self.circuit).start(self.circuit), math.prod(self.shape)
+        layout = layout_of(self.circuit)
+        start, count = layout.start(self.circuit), math.prod(self.shape)
         result = np.empty((len(names), count))
         block = max(1, min(2**16, _VALUES_AT_ONCE // (start.size + len(names))))
         for first in range(0, count, block):
             at = np.unravel_index(np.arange(first, min(first + block, count)), self.shape)
             rows = np.repeat(start, len(at[0]), axis=0)
             rows[:, 0] = self.time[at[-1]]
-            for i, column in enumerate(self.recorded, 1):
+            for i, column in enumerate(self.recorded[: len(layout.recorded)], 1):
                 rows[:, i] = column[at]
             result[:, first : first + block] = values_at(self.circuit, names, rows).T
         return result.reshape(len(names), *self.shape)

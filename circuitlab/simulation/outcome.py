@@ -42,6 +42,10 @@ def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
                 f"{at} a condition on the state switches back and forth without end. Replace it "
                 "by a steep smooth function, such as X / (X + 1e-6), or give it hysteresis."
             )
+        case Status.NEGATIVE_DELAY:
+            return f"{at} a delay turns negative or is not a number. No rate can read the future."
+        case Status.NO_MEMORY:
+            return f"{at} there is no memory left for what the run has to remember."
         case Status.CLOCK_UNRESOLVED:
             return (
                 f"{at} it cannot be decided when a condition on the time next changes. Simplify it."

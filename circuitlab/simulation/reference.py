@@ -8,6 +8,7 @@ from ..base.arrays import Floats
 from ..base.errors import CircuitLabError
 from ..circuit import Circuit
 from ..compiler.deterministic import equations_of
+from ..compiler.lags import refuse_delays
 from ..kernels.jobs import Accuracy
 
 SCIPY_METHODS = {name.lower(): name for name in ("LSODA", "Radau", "BDF", "RK45", "RK23", "DOP853")}
@@ -19,6 +20,7 @@ def integrate_with_scipy(
     from scipy.integrate import solve_ivp
 
     method = SCIPY_METHODS[method]
+    refuse_delays(circuit, method, "Use method='ode'.")
     if circuit.events:
         raise CircuitLabError(f"{method} does not treat events here. Use method='ode'.")
     if len(equations_of(circuit).network.clock_switches) and math.isinf(accuracy.max_step):

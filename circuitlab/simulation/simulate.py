@@ -15,8 +15,9 @@ from ..base.arrays import Floats
 from ..base.errors import CircuitLabError, quoted, require_choice, require_count, require_number
 from ..circuit import Circuit, require_circuit
 from ..compiler.deterministic import equations_of
+from ..compiler.lags import remembering_names
 from ..compiler.layout import layout_of
-from ..kernels.jobs import Accuracy, Jobs, Status
+from ..kernels.jobs import Accuracy, Jobs, Legs, Status
 from .cautions import below_zero, warn_of_ignored, warn_of_negative, warn_of_unmade
 from .driver import run_ode
 from .outcome import explain
@@ -57,7 +58,7 @@ def simulate(
     method = str(method).lower()
     require_choice("method", method, ["ode", "ssa", *SCIPY_METHODS])
     volume = require_number("volume", volume, above=0)
-    names = layout_of(circuit).recorded
+    names = (*layout_of(circuit).recorded, *remembering_names(circuit))
     count = 1 if runs is None else require_count("runs", runs)
     grid = _output_times(end, points, times, count * (1 + len(names)))
     step_limit = None if max_steps is None else require_count("max_steps", max_steps)
@@ -174,9 +175,31 @@ def _solve(
 ) -> tuple[Floats, int | None]:
     if method != "ode":
         return integrate_with_scipy(circuit, times, method, accuracy), None
-    equations = equations_of(circuit)
-    jobs = Jobs(equations.network, layout_of(circuit).checked_start(circuit), times, steps)
-    run_ode(equations, jobs, accuracy)
+    jobs, columns = solve_from(
+        circuit, layout_of(circuit).checked_start(circuit), times, accuracy, steps
+    )
     if jobs.status[0] != Status.FINISHED:
         raise CircuitLabError(explain(circuit, jobs, 0, stochastic=False))
-    return jobs.values[0], int(jobs.steps[0])
+    return columns, int(jobs.steps[0])
+
+
+def solve_from(
+    circuit: Circuit,
+    start: Floats,
+    times: Floats,
+    accuracy: Accuracy,
+    steps: int,
+    *,
+    resumed: bool = False,
+) -> tuple[Jobs, Floats]:
+    """Also what the layout records, and then the `remembering_names`. NaN follows a failure."""
+    names = remembering_names(circuit)
+    equations = equations_of(circuit, names)
+    jobs, readings = (
+        Jobs(equations.network, start, times, steps),
+        np.full((len(names), len(times)), np.nan),
+    )
+    jobs.values.fill(np.nan)
+    legs = Legs.alike(jobs, len(circuit.species), accuracy.rtol, resumed=resumed, readings=readings)
+    run_ode(equations, jobs, accuracy, legs=legs)
+    return jobs, np.vstack([jobs.values[0], readings]) if names else jobs.values[0]

@@ -6,7 +6,11 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...circuit import Circuit
+from ...compiler.lags import delay_in
+from ...compiler.layout import layout_of
+from ...dynamics.cycles import find_cycles
 from ...dynamics.flow import course_from
+from ...dynamics.signals import Signals
 from ...simulation.simulate import simulate
 from ...simulation.trajectory import Trajectory
 
@@ -16,6 +20,13 @@ def simulated_course(
 ) -> Trajectory:
     """Three periods of the cycle through a row, or else the run until little more happens."""
     end = float(row[0])
+    if math.isfinite(period) and delay_in(circuit):  # a row does not hold the past
+        cycles = find_cycles(circuit, Signals(names, False, None), {}, 1e-5, 10**7)
+        origin, end = cycles.origins[0], float(cycles.final[0, 0])
+        is_later = (origin != layout_of(circuit).start(circuit)[0]).any()
+        return course_from(
+            circuit, origin, np.linspace(end, end + 3 * period, 2001), resumed=bool(is_later)
+        )
     if math.isfinite(period):
         return course_from(circuit, row, np.linspace(end, end + 3 * period, 2001))
     coarse = simulate(circuit, times=np.geomspace(1e-12 * end, 0.999 * end, 1000))

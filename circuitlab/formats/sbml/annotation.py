@@ -4,15 +4,17 @@ The model itself stays the authority, so that edits made in other tools take eff
 """
 
 import json
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from ...base.errors import CircuitLabError
 from ...circuit import Circuit
+from ...model.delays import two_steps
 from ...model.elements import Reaction, flux_of, kinetics_of
-from ...model.expression import apply, as_node, names_in, number
+from ...model.expression import apply, as_node, names_in, number, walk
 from ...model.inputs import inputs_of
 from ...model.validation import expressions_of, kinds_of
 from ...model.values import Driven, Value, as_value
@@ -22,10 +24,21 @@ FORMAT = 1
 
 
 def annotation_text(
-    circuit: Circuit, ids: Mapping[str, str], reaction_ids: list[str], cell: str
+    circuit: Circuit,
+    ids: Mapping[str, str],
+    reaction_ids: list[str],
+    ends: Mapping[str, str],
+    cell: str,
 ) -> str:
+    """`ends` has the second reaction of each one that takes time."""
     reactions = list(zip(reaction_ids, circuit.reactions, strict=True))
     inputs = {ids[n]: len(inputs_of(v)) for n, v in circuit.parameters.items() if inputs_of(v)}
+    optional = {
+        "inputs": inputs,
+        "ends": ends,
+        "output": circuit.output,
+        "stimulus": dict(circuit.stimulus),
+    }
     return json.dumps(
         {
             "format": FORMAT,
@@ -34,7 +47,7 @@ def annotation_text(
             "unnamed": [identifier for identifier, r in reactions if not r.name],
             "mass_action": [identifier for identifier, r in reactions if r.law is None],
             "observables": [ids[name] for name in circuit.observables],
-            **({"inputs": inputs} if inputs else {}),
+            **{key: value for key, value in optional.items() if value},
             "presets": {preset: dict(values) for preset, values in circuit.presets.items()},
             **{
                 key: getattr(circuit, key)
@@ -92,6 +105,25 @@ def _with_inputs(value: Value, count: int) -> Value:
     return Driven(level, when, _with_inputs(under, count - 1))
 
 
+def _joined(
+    reactions: Sequence[Reaction], ends: Mapping[str, str], used: set[str]
+) -> list[Reaction]:
+    """Each start and end as one reaction with `after`, unless edits have set them apart."""
+    named = {reaction.name: reaction for reaction in reactions}
+    for first, second in ends.items():
+        if first not in named or second not in named.keys() - used:
+            continue
+        start, end = named[first], attrs.evolve(named[second], name="")
+        for call in (node for node in walk(as_node(kinetics_of(end))) if node.op == "delay"):
+            products = Counter(start.products) + Counter(end.products)
+            whole = attrs.evolve(start, products=products, after=as_value(call.args[1]))
+            if two_steps(whole) == (start, end):
+                named[first] = whole
+                del named[second]
+                break
+    return list(named.values())
+
+
 def restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
     try:
         return _restore(circuit, annotation)
@@ -103,10 +135,10 @@ def _restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
     used = {name for _, text in expressions_of(circuit) for name in names_in(text)}
     unnamed, mass_action = set(annotation["unnamed"]) - used, set(annotation["mass_action"])
     reactions = []
-    for old in circuit.reactions:
+    for old in _joined(circuit.reactions, annotation.get("ends", {}), used):
         rate = _rate_constant(old) if old.name in mass_action else None
         law, name = old.law if rate is None else None, "" if old.name in unnamed else old.name
-        reactions.append(Reaction(old.reactants, old.products, rate, law=law, name=name))
+        reactions.append(attrs.evolve(old, rate=rate, law=law, name=name))
     cell = annotation["added_compartment"]
     cell = cell if circuit.parameters.get(cell) == 1 and cell not in used else ""
     circuit = circuit.evolve(
@@ -127,7 +159,8 @@ def _restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
     )
     labels = ("name", "notes", "time_unit", "time_scale", "phases", "presets")
     try:
-        return circuit.evolve(**{key: annotation[key] for key in labels})
+        optional = {key: annotation[key] for key in ("output", "stimulus") if key in annotation}
+        return circuit.evolve(**{key: annotation[key] for key in labels}, **optional)
     except CircuitLabError as error:
         raise CircuitLabError(
             f"The circuitlab annotation no longer fits the model; remove it. {error}"

@@ -45,7 +45,7 @@ _TAGS = {
 }
 _OPS = {tag: op for op, tag in _TAGS.items()}
 _CONSTANT_TAGS = {"inf": "infinity", "nan": "notanumber"}
-_TIME = "http://www.sbml.org/sbml/symbols/time"
+_SYMBOLS = "http://www.sbml.org/sbml/symbols/"
 _AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 _TRUNCATED = "piecewise(floor(x / y), x / y >= 0, ceil(x / y))"
 # What MathML has and the notation lacks, by tag and number of arguments.
@@ -181,8 +181,8 @@ class MathReader:
 
 
 def _operation(tag: str, args: list[Node]) -> Node:
-    if tag in ("delay", "rate_of"):
-        raise unsupported(f"the csymbol {'delay' if tag == 'delay' else 'rateOf'}")
+    if tag == "rate_of":
+        raise unsupported("the csymbol rateOf")
     if (tag, args[:1]) in (("root", [number(2)]), ("log", [number(10)])) and len(args) == 2:
         args = args[1:]
     if (tag, len(args)) in _REWRITES:
@@ -225,6 +225,10 @@ def write_math(parent: Element, node: Node, identify: Callable[[Node], str]) -> 
     _write(SubElement(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), node, identify)
 
 
+def _add_symbol(parent: Element, name: str) -> None:
+    SubElement(parent, "csymbol", encoding="text", definitionURL=_SYMBOLS + name).text = name
+
+
 def _write(parent: Element, node: Node, identify: Callable[[Node], str]) -> None:
     if node.op == "number" and is_subnormal(node.value):
         _write(parent, apply("/", number(node.value * 2**52), number(2**52)), identify)
@@ -232,7 +236,7 @@ def _write(parent: Element, node: Node, identify: Callable[[Node], str]) -> None
         # Readers multiply e-notation out, which can change the last digit.
         SubElement(parent, "cn").text = f"{Decimal(format_number(node.value)):f}"
     elif node.name == "time":
-        SubElement(parent, "csymbol", encoding="text", definitionURL=_TIME).text = "time"
+        _add_symbol(parent, "time")
     elif node.name in CONSTANTS:
         SubElement(parent, _CONSTANT_TAGS.get(node.name, node.name))
     elif node.op in ("name", "initial"):
@@ -249,6 +253,6 @@ def _write(parent: Element, node: Node, identify: Callable[[Node], str]) -> None
                 _write(piece, arg, identify)
     else:
         call = SubElement(parent, "apply")
-        SubElement(call, _TAGS.get(node.op, node.op))
+        (_add_symbol if node.op == "delay" else SubElement)(call, _TAGS.get(node.op, node.op))
         for arg in node.args:
             _write(call, arg, identify)

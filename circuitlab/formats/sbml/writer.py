@@ -7,6 +7,7 @@ import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ...circuit import Circuit
+from ...model.delays import steps_of
 from ...model.elements import Event, Reaction, Species, flux_of, kinetics_of
 from ...model.expression import PLACEMENTS, Node, as_node, names_in
 from ...model.printing import format_number
@@ -194,8 +195,15 @@ class _Exporter:
         reaction_ids = [
             self.ids.get(r.name) or self.fresh(f"R{i}") for i, r in enumerate(circuit.reactions, 1)
         ]
-        for reaction, identifier in zip(circuit.reactions, reaction_ids, strict=True):
-            self.reaction(reaction, identifier)
+        ends = {
+            identifier: self.fresh(f"{identifier}_end")
+            for reaction, identifier in zip(circuit.reactions, reaction_ids, strict=True)
+            if reaction.after is not None
+        }
+        for step, identifier in zip(
+            steps_of(circuit), [*reaction_ids, *ends.values()], strict=True
+        ):
+            self.reaction(step, identifier)
         for event in circuit.events:
             self.event(event)
         model = Element("model", name="".join(filter(str.isprintable, circuit.name)))
@@ -213,6 +221,6 @@ class _Exporter:
                 multiplier=_SECONDS[circuit.time_unit],
             )
         note = _add(_add(model, "annotation"), "circuitlab", xmlns=NAMESPACE)
-        note.text = annotation_text(circuit, self.ids, reaction_ids, self.cell)
+        note.text = annotation_text(circuit, self.ids, reaction_ids, ends, self.cell)
         model.extend(listing for listing in self.lists.values() if len(listing))
         return model

@@ -9,6 +9,7 @@ from ...model.elements import Event, Species
 from ...model.expression import check_name
 from ...model.model import assemble
 from ...model.notation import Statements
+from ...model.validation import STIMULUS_KEYS
 from ...model.values import Driven, Value, as_names, as_value
 from .tree import Item, read_tree
 
@@ -17,6 +18,7 @@ EVENT_FLAGS = ("at_start", "persistent", "values_at_trigger")
 _KEYS = (
     *("format", "name", "notes", "time_unit", "reactions", "parameters", "initial", "constant"),
     *("species", "observables", "events", "phases", "time_scale", "presets", "inputs"),
+    *("output", "stimulus"),
 )
 
 
@@ -64,7 +66,12 @@ def _read(root: Item, name: str) -> Circuit:
     read.observables |= observables
     settings: dict[str, Any] = {
         "name": name,
-        **{key: given[key].text() for key in ("name", "notes", "time_unit") if key in given},
+        **{
+            key: given[key].text()
+            for key in ("name", "notes", "time_unit", "output")
+            if key in given
+        },
+        "stimulus": {k: _value(v) for k, v in parts["stimulus"].mapping(STIMULUS_KEYS).items()},
         "phases": _names(parts["phases"]),
         "time_scale": _value(given["time_scale"]) if "time_scale" in given else None,
         "presets": {k: _values(v, "setting") for k, v in parts["presets"].mapping().items()},

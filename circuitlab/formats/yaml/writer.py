@@ -92,6 +92,8 @@ def circuit_to_yaml(circuit: Circuit) -> str:
         lines += (f"    {line}" for line in (*_section("assign", _pairs(event.assign)), *flags))
     lines += [f"phases: [{', '.join(circuit.phases)}]"] if circuit.phases else []
     lines += [] if circuit.time_scale is None else _pairs({"time_scale": circuit.time_scale})
+    lines += [f"output: {circuit.output}"] if circuit.output else []
+    lines += _section("stimulus", _pairs(circuit.stimulus)) if circuit.stimulus else []
     presets = [line for k, v in circuit.presets.items() for line in _section(_scalar(k), _pairs(v))]
     lines += _section("presets", presets) if presets else []
     return "\n".join(lines) + "\n"

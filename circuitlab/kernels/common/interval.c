@@ -3,6 +3,8 @@
 
 #include <float.h>
 
+#include "past.h"
+
 static const Range ANYTHING = {-INFINITY, INFINITY};
 
 static Range between(double a, double b)
@@ -26,7 +28,11 @@ static int holds_angle(Range r, double angle, double period)
 
 static Range bound(int op, Range a, Range b, Range c)
 {
-    if (op == OP_SELECT) return a.low == 0 ? c : b; /* the condition is a held switch */
+    if (op == OP_SELECT) return !is_point(a) ? join(b, c) : a.low == 0 ? c : b;
+    if (op == OP_PAST) {
+        if (as_tap(c.low)) bound_past(as_tap(c.low), b.low, b.high, &a.low, &a.high);
+        return a;
+    }
     if (is_point(a) && is_point(b)) {
         double value = apply_operation(op, a.low, b.low, 0);
         return (Range){value, value};

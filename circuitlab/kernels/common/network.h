@@ -18,13 +18,14 @@ enum Operation {
     OP_LT, OP_LE, OP_EQ, OP_NE, OP_FLOOR, OP_CEIL,
     OP_SQRT, OP_EXP, OP_LN, OP_LOG10, OP_SIN, OP_COS, OP_TAN, OP_ASIN, OP_ACOS, OP_ATAN,
     OP_SINH, OP_COSH, OP_TANH, OP_ASINH, OP_ACOSH, OP_ATANH, OP_FACTORIAL, OP_DIGAMMA,
-    OP_STATE_POW /* the power of something that changes with the state: faster, to about 1e-14 */
+    OP_STATE_POW, /* the power of something that changes with the state: faster, to about 1e-14 */
+    OP_PAST, OP_PAST_SLOPE /* of a, at the time b, through the Tap c */
 };
 
 /* Why a run ended. The order is that of Status in kernels/jobs.py. */
 enum Status {
     RUNNING, FINISHED, STEADY, CYCLE, UNSETTLED, OUT_OF_STEPS, STEP_TOO_SMALL, BAD_RATE,
-    NEGATIVE_COUNT, BAD_ASSIGNMENT, ENDLESS_EVENTS, CHATTERING, CLOCK_UNRESOLVED
+    NEGATIVE_COUNT, BAD_ASSIGNMENT, ENDLESS_EVENTS, CHATTERING, CLOCK_UNRESOLVED, NEGATIVE_DELAY, NO_MEMORY
 };
 
 /* As in compiler/network.py. A switch may flicker if it reads the time more than once. */

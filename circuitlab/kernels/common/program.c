@@ -3,6 +3,7 @@
 
 #define WIDTH 1
 #define UNROLL 1
+#include "past.h"
 #include "vector.h"
 
 static double power(double base, double exponent)
@@ -65,6 +66,8 @@ double apply_operation(int op, double a, double b, double c)
     case OP_ATANH: return atanh(a);
     case OP_FACTORIAL: return tgamma(a + 1);
     case OP_DIGAMMA: return digamma(a);
+    case OP_PAST: return as_tap(c) ? read_past(as_tap(c), b) : a;
+    case OP_PAST_SLOPE: return as_tap(c) ? read_slope(as_tap(c), b) : 0;
     default: return NAN;
     }
 }

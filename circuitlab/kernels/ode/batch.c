@@ -1,7 +1,7 @@
 /* A batch of deterministic runs: its memory, and its lanes. */
 #include <stdlib.h>
 
-#include "ode.h"
+#include "history.h"
 
 #define LANE_ARRAYS 19
 typedef struct { double **array; size_t rows; } LaneRows;
@@ -93,6 +93,7 @@ Ode *ode_create(const Network *network, const Equations *equations, const Variat
             if (!(ode->lane[lane].memory = calloc(1, watcher->size(network, watch)))) return ode_destroy(ode), NULL;
             watcher->open(ode->lane[lane].memory, &ode->network, watch);
         }
+        if (equations->lags.rows && !(ode->lane[lane].history = history_create(equations))) return ode_destroy(ode), NULL;
         /* An idle lane computes too, and must not push the others off a fast path. */
         if (jobs->count) load_registers(network, jobs->inputs, ode_lane(ode, ode->registers, lane));
         ode->step[lane] = 1;
@@ -104,7 +105,11 @@ Ode *ode_create(const Network *network, const Equations *equations, const Variat
 void ode_destroy(Ode *ode)
 {
     if (!ode) return;
-    for (int lane = 0; lane < ODE_MAX_LANES; lane++) free(ode->lane[lane].memory);
+    for (int lane = 0; lane < ODE_MAX_LANES; lane++) {
+        if (ode->lane[lane].memory && ode->watcher->close) ode->watcher->close(ode->lane[lane].memory);
+        free(ode->lane[lane].memory);
+        history_destroy(ode->lane[lane].history);
+    }
     free(ode->registers);
     free(ode);
 }

@@ -95,12 +95,20 @@ static int smooth_inputs_ended(const Step *step)
     return 1;
 }
 
+static double longest_lag(const Step *step)
+{
+    const Table lags = ((const Ode *)step->source)->equations.lags;
+    double longest = 0;
+    for (int k = 0; k < lags.rows; k++) longest = larger(longest, REG(step->registers, ROWS(Lag, lags)[k].value));
+    return longest;
+}
+
 Step describe_step(Ode *ode, int lane, double reach)
 {
-    static const StepQueries queries = {species_curve, signal_curves, fastest_turnover, fastest_rate, smooth_inputs_ended};
+    static const StepQueries queries = {species_curve, signal_curves, fastest_turnover, fastest_rate, smooth_inputs_ended, longest_lag};
     const OdeLane *run = ode->lane + lane;
     return (Step){&queries, ode, lane, run->job, run->steps, run->clock_stops,
-                  ode->time[lane], ode->step[lane], reach, run->barrier,
+                  ode->time[lane], ode->step[lane], reach, run->clock,
                   ode_lane(ode, ode->state, lane), ode_lane(ode, ode->next_state, lane), ode_lane(ode, ode->peaks, lane),
                   ode_lane(ode, ode->scales, lane), ode_lane(ode, ode->registers, lane), (double *)ode->ranges};
 }

@@ -12,6 +12,12 @@ typedef struct { int32_t row, column; } Entry;
 typedef struct { int32_t out, operand, sign, reach, relative; } Guard;
 #define SIGNED_REACH 2
 
+/* Registers of a delay: its `value`, and a flag that the step has `outlasted` it. One that is
+ * held changes only at stops, and one that is fixed never does. */
+typedef struct { int32_t value, is_held, is_fixed, outlasted; } Lag;
+/* The register for a Tap's address, and its rows in `sources` and `lags`: -1 for the present. */
+typedef struct { int32_t address, source, lag; } TapPlace;
+
 /* The matrix I / (h gamma) - J has a fixed pattern that includes its fill-in. Its values
  * lie in this order: the diagonal, `lower`, `upper`, and then a column for -df/dt. */
 typedef struct {
@@ -29,6 +35,8 @@ typedef struct {
     Table guarded;        /* Term: the rates that a guard is part of */
     Table forcing;        /* the outermost registers that change smoothly with time */
     Table forced;         /* Instruction: what those need */
+    Table sources;        /* the registers whose past is read */
+    Table lags, taps;     /* Lag, TapPlace */
     const double *depths; /* for each species: the share of its scale down to which it is resolved */
     int32_t has_time;
 } Equations;

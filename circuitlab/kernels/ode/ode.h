@@ -25,19 +25,24 @@ typedef struct {
     double *assigned;   /* [jobs][recorded]: set to 1 where an event assigns; or NULL */
     double *tangents;   /* [jobs][variables][directions]: at the start, and then at the end */
     double *slopes;     /* [jobs][points][recorded][directions]: the tangents at the output times; or NULL */
+    double *readings;   /* [jobs][signals][points]: the signals at the output times; or NULL */
     int32_t directions;
     int32_t resumed;    /* the jobs go on from the middle of a run, so no event is due at first */
 } Legs;
 
+typedef struct History History;
+
 typedef struct {
     int64_t job, point, steps;
     double end;
-    double barrier;   /* the next switch on time, or the end */
+    double clock;     /* the next switch on time, or the end */
+    double barrier;   /* that, or an earlier echo of a jump through a delay */
     double wanted;    /* the step that error control asks for */
     double last_step, last_error;
     int64_t clock_stops, rejections;
     int rejected, stalled, chatter, lands, blurred, restarts;
     void *memory;     /* the watcher's */
+    History *history; /* NULL without delays */
 } OdeLane;
 
 /* Each double array up to `error` holds one value a lane, or one such row a register, species,

@@ -143,7 +143,7 @@ static void attempt(Ode *ode)
     measure_error(ode, diagonal, flaw);
     if (ode->legs.directions) measure_tangent_error(ode);
     if (eq->guards.rows) ode->doubtful = lanes_with_tripped_guards(ode);
-    if (ode->jobs.points || ode->watcher || eq->state_switches.rows) measure_dense_error(ode, diagonal, inverse_step);
+    if (ode->jobs.points || ode->watcher || eq->state_switches.rows || eq->lags.rows) measure_dense_error(ode, diagonal, inverse_step);
 }
 
 const OdeLoop VARIANT(rodas) = {LANES, attempt};

@@ -1,7 +1,7 @@
 /* What a deterministic run does around its steps: control, output, switches and events. */
-#include "ode.h"
-
 #include <float.h>
+
+#include "history.h"
 
 #define STALL_LIMIT 20000 /* attempts in a row that do not move the time */
 #define CHATTER_LIMIT 200 /* switches in a row with next to no time between them */
@@ -38,6 +38,11 @@ static void record_before(Ode *ode, int lane, double time, int from_step)
         for (int i = 0; i < recorded.rows; i++)
             values[i * jobs->points + run->point] = from_step && i < ode->network.states
                 ? quartic_at(ode->curves + i, fraction) : REG(reg, recorded.at[i]);
+        if (!ode->legs.readings) continue;
+        if (from_step) move_inside_step(ode, lane, fraction, ode->equations.readout);
+        const Table signals = ode->network.signals;
+        for (int s = 0; s < signals.rows; s++)
+            ode->legs.readings[(run->job * signals.rows + s) * jobs->points + run->point] = REG(reg, signals.at[s]);
     }
     if (ode->legs.slopes) record_tangents(ode, lane, first, from_step);
 }
@@ -66,7 +71,9 @@ static int settle(Ode *ode, int lane, int *culprit)
     Lane reg = ode_lane(ode, ode->registers, lane), state = ode_lane(ode, ode->state, lane);
     for (;;) {
         if (ode->watcher && run->barrier) tell(ode, lane, ode->watcher->before_stop);
-        int status = settle_with_tangents(ode, lane, culprit);
+        double echo = INFINITY;
+        const int is_echo = REG(reg, 0) == run->barrier && run->barrier < run->clock;
+        int status = run->history ? settle_with_history(ode, lane, is_echo, &echo, culprit) : settle_with_tangents(ode, lane, culprit);
         double time = ode->time[lane] = REG(reg, 0);
         for (int i = 0; i < ode->network.states; i++) REG(state, i) = REG(reg, 1 + i);
         if (status != RUNNING) return status;
@@ -76,7 +83,8 @@ static int settle(Ode *ode, int lane, int *culprit)
         }
         double next = next_switch_time(&ode->network, reg, run->end, (double *)ode->ranges);
         if (isnan(next)) return CLOCK_UNRESOLVED;
-        run->barrier = smaller(next, run->end);
+        run->clock = smaller(next, run->end);
+        run->barrier = smaller(run->clock, echo);
         if (run->barrier - time > 4 * DBL_EPSILON * time + 1e-200) break;
         if (++run->stalled > STALL_LIMIT) return CLOCK_UNRESOLVED;
         record_before(ode, lane, run->barrier, 0); /* too near to step to */
@@ -91,9 +99,11 @@ static void plan_step(Ode *ode, int lane)
     OdeLane *run = ode->lane + lane;
     double step = ode->accuracy.fixed_step > 0 ? ode->accuracy.fixed_step : smaller(run->wanted, ode->accuracy.max_step);
     double room = run->barrier - ode->time[lane];
+    if (run->history) step = plan_with_history(ode, lane, smaller(step, room));
     if (1.001 * step >= room) step = room;
     run->lands = step == room;
     ode->step[lane] = step;
+    if (run->history) prepare_attempt(ode, lane);
 }
 
 /* x^(-1/5) within 1%, which is all that step control needs, from the exponent bits. */
@@ -147,6 +157,8 @@ static int accept_step(Ode *ode, int lane, int *culprit)
     double time = lands ? run->barrier : smaller(start + reach * ode->step[lane], run->barrier);
     record_before(ode, lane, time, 1);
     int status = ode->watcher ? ask(ode, lane, ode->watcher->observe, reach, culprit) : RUNNING;
+    const int kept = run->history ? remember_step(ode, lane, time) : RUNNING;
+    if (kept != RUNNING) return kept;
     if (time > start) run->stalled = 0;
     if (ode->legs.extents) extend(ode, lane);
     if (ode->legs.directions) accept_tangents(ode, lane, reach);
@@ -155,7 +167,7 @@ static int accept_step(Ode *ode, int lane, int *culprit)
         if (crossing) meet_equalities(ode, lane, crossing);
         else move_inside_step(ode, lane, 1, ode->equations.probe);
         REG(ode_lane(ode, ode->registers, lane), 0) = time;
-        run->clock_stops += time == run->barrier;
+        run->clock_stops += time == run->clock;
         run->chatter = crossing && time - start <= 1e-9 * time + 1e-200 ? run->chatter + 1 : 0;
         int settled = run->chatter > CHATTER_LIMIT ? CHATTERING : settle(ode, lane, culprit);
         return settled != RUNNING ? settled : status;
@@ -191,10 +203,11 @@ static int begin(Ode *ode, int lane, int *culprit)
     const Network *network = &ode->network;
     Lane reg = ode_lane(ode, ode->registers, lane), was = ode_lane(ode, ode->was, lane);
     *run = (OdeLane){.job = run->job, .steps = run->steps, .restarts = run->restarts, .memory = run->memory,
-                     .end = ode->legs.ends[run->job]};
+                     .history = run->history, .end = ode->legs.ends[run->job]};
     ode->rtol[lane] = ode->legs.rtols[run->job];
     load_registers(network, ode->jobs.inputs + run->job * network->inputs, reg);
     load_tangents(ode, lane);
+    if (run->history) start_history(ode, lane);
     first_scales(ode, lane);
     arm_events(network, was);
     for (int e = 0; ode->legs.resumed && e < network->events.rows; e++)
@@ -207,7 +220,7 @@ void take_job(Ode *ode, int lane)
 {
     while (ode->next_job < ode->jobs.count) {
         OdeLane *run = ode->lane + lane;
-        *run = (OdeLane){.job = ode->next_job++, .memory = run->memory};
+        *run = (OdeLane){.job = ode->next_job++, .memory = run->memory, .history = run->history};
         ode->active |= 1ull << lane;
         int culprit = -1, status = begin(ode, lane, &culprit);
         if (status == RUNNING) return plan_step(ode, lane);
@@ -218,8 +231,9 @@ void take_job(Ode *ode, int lane)
 void follow_attempt(Ode *ode, int lane)
 {
     OdeLane *run = ode->lane + lane;
-    int status = RUNNING, culprit = -1, accepted = control_step(ode, lane);
     run->steps++;
+    if (run->history && needs_another_attempt(ode, lane)) return;
+    int status = RUNNING, culprit = -1, accepted = control_step(ode, lane);
     run->stalled++;
     /* Steps that chase rounding are often rejected. */
     if (run->blurred || (!accepted && ++run->rejections % 8 == 0)) measure_blur(ode, lane);

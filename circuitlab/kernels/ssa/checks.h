@@ -30,7 +30,9 @@ INLINE uint64_t lanes_with_bad_values(const Ssa *ssa, pack *reg)
 INLINE uint64_t lanes_with_news(const Ssa *ssa, pack *reg)
 {
     const Network *network = &ssa->network;
-    uint64_t lanes = 0;
+    uint64_t lanes = ssa->reactions.bounds_follow_state ? ALL_LANES : 0;
+    for (int i = 0; i < ssa->reactions.followed.rows; i++)
+        EACH(u) lanes |= lanes_of(equal(((const vec *)ssa->chosen)[u], splat(ssa->reactions.followed.at[i]))) << (u * WIDTH);
     for (int e = 0; e < network->events.rows; e++) {
         const vec *trigger = reg[ROWS(Event, network->events)[e].trigger];
         uint64_t same = 0;

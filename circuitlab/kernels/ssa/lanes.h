@@ -65,7 +65,7 @@ static void fire(Ssa *ssa, int rounds)
     const Term *terms = ROWS(Term, ssa->reactions.propensities);
     const int reactions = ssa->reactions.propensities.rows;
     const int checks_after = ssa->network.flow.rows || ssa->network.events.rows || ssa->watcher ||
-                             ssa->reactions.guarded_species.rows;
+                             ssa->reactions.guarded_species.rows || ssa->reactions.followed.rows;
     for (; rounds && ssa->active; rounds--) {
         pack wait, target, total;
         draw_firing(ssa, wait, target);

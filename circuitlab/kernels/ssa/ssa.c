@@ -5,18 +5,19 @@
 
 #define ROUNDS_BETWEEN_BUDGET_CHECKS 512
 
-static Lane lane_of(const Ssa *ssa, double *rows, int lane) { return (Lane){rows + lane, ssa->loop.lanes}; }
+/* When the propensities next change by themselves, other than at a switch. */
+static double next_pause(const SsaLane *run) { return smaller(run->window.end, next_delivery(&run->pending)); }
 
 static void record_before(Ssa *ssa, int lane, double time)
 {
     const Jobs *jobs = &ssa->jobs;
     const Table recorded = ssa->network.recorded;
     SsaLane *run = ssa->lane + lane;
-    Lane reg = lane_of(ssa, ssa->registers, lane);
+    Lane reg = ssa_lane(ssa, ssa->registers, lane);
     double *values = jobs->values + run->job * recorded.rows * jobs->points;
     for (; run->point < jobs->points && jobs->times[run->point] < time; run->point++)
         for (int i = 0; i < recorded.rows; i++) values[i * jobs->points + run->point] = REG(reg, recorded.at[i]);
-    ssa->stop[lane] = run->point < jobs->points ? smaller(run->barrier, jobs->times[run->point]) : run->barrier;
+    ssa->stop[lane] = smaller(smaller(run->barrier, next_pause(run)), run->point < jobs->points ? jobs->times[run->point] : INFINITY);
 }
 
 static int find_bad_rate(const Ssa *ssa, Lane reg)
@@ -41,7 +42,7 @@ static int ring_alarm(Ssa *ssa, int lane)
 {
     SsaLane *run = ssa->lane + lane;
     Moment now = {&ssa->network, &ssa->watch, run->job, over_budget(ssa, lane),
-                  {ssa->leader[lane], ssa->margin[lane], ssa->peak[lane]}, lane_of(ssa, ssa->registers, lane), ssa->bounds};
+                  {ssa->leader[lane], ssa->margin[lane], ssa->peak[lane]}, ssa_lane(ssa, ssa->registers, lane), ssa->bounds};
     Reply reply = ssa->watcher->observe(ssa->memories + lane * ssa->watcher->size, &now);
     ssa->leader[lane] = reply.alarm.leader;
     ssa->margin[lane] = reply.alarm.margin;
@@ -54,14 +55,15 @@ static int ring_alarm(Ssa *ssa, int lane)
 static int settle(Ssa *ssa, int lane, int *culprit)
 {
     SsaLane *run = ssa->lane + lane;
-    Lane reg = lane_of(ssa, ssa->registers, lane);
+    Lane reg = ssa_lane(ssa, ssa->registers, lane);
     ssa->tree_is_stale = 1;
-    int status = settle_events(&ssa->network, reg, lane_of(ssa, ssa->was, lane), ssa->queue, culprit);
+    int status = settle_events(&ssa->network, reg, ssa_lane(ssa, ssa->was, lane), ssa->queue, culprit);
     if (status != RUNNING) return status;
     if (REG(reg, 0) >= ssa->jobs.end) {
         record_before(ssa, lane, INFINITY);
         return FINISHED;
     }
+    if (ssa->reactions.thins && (status = bound_factors(ssa, lane, 1, culprit)) != RUNNING) return status;
     if ((*culprit = find_bad_rate(ssa, reg)) >= 0) return BAD_RATE;
     double next = next_switch_time(&ssa->network, reg, ssa->jobs.end, ssa->bounds);
     if (isnan(next)) return CLOCK_UNRESOLVED;
@@ -74,7 +76,7 @@ static void end_job(Ssa *ssa, int lane, int status, int culprit)
 {
     /* The budget outranks whatever the firing that exceeded it brought about. */
     if (over_budget(ssa, lane)) status = OUT_OF_STEPS;
-    report_end(&ssa->network, &ssa->jobs, ssa->lane[lane].job, lane_of(ssa, ssa->registers, lane), status,
+    report_end(&ssa->network, &ssa->jobs, ssa->lane[lane].job, ssa_lane(ssa, ssa->registers, lane), status,
                culprit, ssa->firings[lane]);
     ssa->active &= ~(1ull << lane);
     ssa->finished++;
@@ -84,15 +86,17 @@ static void take_job(Ssa *ssa, int lane)
 {
     while (ssa->next_job < ssa->jobs.count) {
         int64_t job = ssa->next_job++;
-        ssa->lane[lane] = (SsaLane){.job = job};
+        const Pending used = ssa->lane[lane].pending;
+        ssa->lane[lane] = (SsaLane){.job = job, .window = {.end = INFINITY, .random = ssa->seeds[4 * job + 1]},
+                                    .pending = {used.heap, 0, used.capacity}};
         if (ssa->watcher) memset(ssa->memories + lane * ssa->watcher->size, 0, ssa->watcher->size);
         for (int i = 0; i < 4; i++) ssa->generator[i * ssa->loop.lanes + lane] = ssa->seeds[4 * job + i];
         ssa->firings[lane] = ssa->draws_left = 0;
         ssa->leader[lane] = -1;
         ssa->active |= 1ull << lane;
         load_registers(&ssa->network, ssa->jobs.inputs + job * ssa->network.inputs,
-                       lane_of(ssa, ssa->registers, lane));
-        arm_events(&ssa->network, lane_of(ssa, ssa->was, lane));
+                       ssa_lane(ssa, ssa->registers, lane));
+        arm_events(&ssa->network, ssa_lane(ssa, ssa->was, lane));
         int culprit = -1, status = settle(ssa, lane, &culprit);
         if (status == RUNNING) return;
         end_job(ssa, lane, status, culprit);
@@ -106,25 +110,52 @@ static void conclude(Ssa *ssa, int lane, int status, int culprit)
     take_job(ssa, lane);
 }
 
+/* After the counts have changed. `culprit` is the reaction that changed them. */
+static int take_stock(Ssa *ssa, int lane, int *culprit)
+{
+    const Network *network = &ssa->network;
+    const Reactions *reactions = &ssa->reactions;
+    Lane reg = ssa_lane(ssa, ssa->registers, lane), was = ssa_lane(ssa, ssa->was, lane);
+    for (int i = 0; i < reactions->guarded_species.rows; i++)
+        if (REG(reg, reactions->guarded_species.at[i]) < 0) return NEGATIVE_COUNT;
+    for (int e = 0; e < network->events.rows; e++)
+        if (REG(reg, ROWS(Event, network->events)[e].trigger) != REG(was, e)) return settle(ssa, lane, culprit);
+    if (reactions->followed.rows) {
+        const int is_stale = reactions->bounds_follow_state || REG(reg, 0) >= ssa->lane[lane].window.end;
+        if (is_stale && bound_factors(ssa, lane, 0, culprit) != RUNNING) return BAD_RATE;
+        record_before(ssa, lane, REG(reg, 0));
+    }
+    if ((*culprit = find_bad_rate(ssa, reg)) >= 0) return BAD_RATE;
+    return ssa->watcher ? ring_alarm(ssa, lane) : RUNNING;
+}
+
 /* Returns 1 if the firing goes ahead. Output never discards a draw, so it cannot change
- * the path. A barrier does, which is exact because waiting times have no memory. */
+ * the path. A barrier or a pause does, which is exact because waiting times have no memory. */
 int ssa_before_firing(Ssa *ssa, int lane)
 {
     SsaLane *run = ssa->lane + lane;
-    Lane reg = lane_of(ssa, ssa->registers, lane);
+    Lane reg = ssa_lane(ssa, ssa->registers, lane);
     double total = ssa->total[lane], arrival = total > 0 ? ssa->arrival[lane] : INFINITY;
+    const double pause = next_pause(run), next = smaller(run->barrier, pause);
     int status, culprit = -1;
     if (!(total < INFINITY)) {
         status = BAD_RATE;
         culprit = find_bad_rate(ssa, reg);
-    } else if (arrival < run->barrier) {
+    } else if (arrival < next) {
         record_before(ssa, lane, arrival);
         return 1;
-    } else if (isinf(run->barrier)) {
+    } else if (isinf(next)) {
         status = STEADY;
+    } else if (pause < run->barrier) {
+        record_before(ssa, lane, pause);
+        REG(reg, 0) = pause;
+        deliver_due(ssa, lane);
+        run->budget_from -= ssa->watcher != NULL;
+        status = take_stock(ssa, lane, &culprit);
     } else {
         record_before(ssa, lane, run->barrier);
         REG(reg, 0) = run->barrier;
+        deliver_due(ssa, lane);
         /* Barriers count against the budget, or a run that never fires would never end. */
         run->budget_from -= ssa->watcher ? 1000 : 0;
         status = settle(ssa, lane, &culprit);
@@ -139,18 +170,14 @@ int ssa_before_firing(Ssa *ssa, int lane)
 
 void ssa_after_firing(Ssa *ssa, int lane)
 {
-    const Network *network = &ssa->network;
-    Lane reg = lane_of(ssa, ssa->registers, lane), was = lane_of(ssa, ssa->was, lane);
-    int status = RUNNING, culprit = (int)ssa->chosen[lane], triggered = 0;
-    for (int i = 0; i < ssa->reactions.guarded_species.rows; i++)
-        if (REG(reg, ssa->reactions.guarded_species.at[i]) < 0) status = NEGATIVE_COUNT;
-    for (int e = 0; e < network->events.rows; e++)
-        triggered |= REG(reg, ROWS(Event, network->events)[e].trigger) != REG(was, e);
-    if (status == RUNNING) {
-        if (triggered) status = settle(ssa, lane, &culprit);
-        else if ((culprit = find_bad_rate(ssa, reg)) >= 0) status = BAD_RATE;
-        else if (ssa->watcher) status = ring_alarm(ssa, lane);
+    int status = RUNNING, culprit = (int)ssa->chosen[lane];
+    if (culprit < ssa->reactions.sequels.rows) {
+        const int accepted = goes_ahead(ssa, lane, ROWS(Sequel, ssa->reactions.sequels) + culprit);
+        if (accepted) status = accepted < 0 ? BAD_RATE : start_sequel(ssa, lane, culprit);
+        /* A rejection is no firing, but a watched run must still come to an end. */
+        else ssa->firings[lane] -= 1, ssa->lane[lane].budget_from -= ssa->watcher != NULL;
     }
+    if (status == RUNNING) status = take_stock(ssa, lane, &culprit);
     conclude(ssa, lane, status, culprit);
 }
 
@@ -197,7 +224,7 @@ Ssa *ssa_create(const Network *network, const Reactions *reactions, const Jobs *
     }
     for (int lane = 0; lane < ssa->loop.lanes; lane++) {
         /* An idle lane computes too, and must not push the others off a fast path. */
-        if (jobs->count) load_registers(network, jobs->inputs, lane_of(ssa, ssa->registers, lane));
+        if (jobs->count) load_registers(network, jobs->inputs, ssa_lane(ssa, ssa->registers, lane));
         take_job(ssa, lane);
     }
     return ssa;
@@ -205,7 +232,9 @@ Ssa *ssa_create(const Network *network, const Reactions *reactions, const Jobs *
 
 void ssa_destroy(Ssa *ssa)
 {
-    if (ssa) free(ssa->registers);
+    if (!ssa) return;
+    for (int lane = 0; lane < SSA_MAX_LANES; lane++) free(ssa->lane[lane].pending.heap);
+    free(ssa->registers);
     free(ssa);
 }
 

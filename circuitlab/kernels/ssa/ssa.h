@@ -9,6 +9,12 @@
 
 typedef struct { int32_t reaction, species; } Change;
 
+/* What follows when a reaction is chosen, beyond its own row of `changes`. One whose rate has a
+ * `factor` that changes with time is drawn at that factor's `bound`, and goes ahead with the
+ * chance factor / bound. Then come the changes from `first`, and those from `later` up to `end`
+ * after the `lag`. A register that it does not have is -1. */
+typedef struct { int32_t factor, bound, lag, first, later, end; } Sequel;
+
 typedef struct {
     Table propensities;      /* Term, one a reaction; out is 1 if it is among guarded_rates */
     Table guarded_rates;     /* reactions whose rate law may turn negative */
@@ -16,15 +22,30 @@ typedef struct {
     Table changes;           /* Change: by species for lanes, by reaction for the tree */
     Table change_starts;     /* where each species' or reaction's changes start */
     const double *amounts;   /* the size of each change */
+    Table followed;          /* the reactions that have a sequel */
+    Table sequels;           /* Sequel, for every reaction if any is followed */
+    Table sequel_changes;    /* Change */
+    const double *sequel_amounts;
+    Table timed;             /* Instruction: what the sequels' factors need */
+    int32_t thins;           /* some sequel has a factor */
+    int32_t bounds_follow_state;
     int32_t use_tree;        /* the tables below are filled only for the tree */
     Table dependents, dependent_starts; /* reactions, by the species that they read */
     Table updates, update_starts;       /* Instruction, by the species that they read */
 } Reactions;
 
+typedef struct { double due; int32_t reaction; } Delivery;
+typedef struct { Delivery *heap; size_t count, capacity; } Pending;
+
+/* The stretch of time for which the bounds hold. */
+typedef struct { double end, span; int64_t surplus; /* rejections less acceptances */ uint64_t random; } Window;
+
 typedef struct {
     int64_t job, point;
     double barrier;      /* the next switch on time, or the end */
     double budget_from;  /* firings when the step budget last began */
+    Window window;
+    Pending pending;
 } SsaLane;
 
 typedef struct Ssa Ssa;
@@ -62,6 +83,17 @@ int ssa_lanes(int width);
 int64_t ssa_advance(Ssa *, int64_t rounds);
 double ssa_steps_under_way(const Ssa *);
 double ssa_logarithm(double x);
+
+static inline Lane ssa_lane(const Ssa *ssa, double *rows, int lane) { return (Lane){rows + lane, ssa->loop.lanes}; }
+
+/* pending.c. All that return an int here give RUNNING or a failure, unless they say otherwise. */
+double next_delivery(const Pending *);
+int start_sequel(Ssa *, int lane, int reaction);
+void deliver_due(Ssa *, int lane);
+
+/* thinning.c */
+int bound_factors(Ssa *, int lane, int afresh, int *culprit);
+int goes_ahead(Ssa *, int lane, const Sequel *); /* 1 or 0; -1 if the factor is no rate */
 
 /* Called by the loops for the few firings that need more than arithmetic. */
 int ssa_before_firing(Ssa *, int lane);

@@ -1,7 +1,8 @@
-/* Measures the phases over a run that is one turn of a cycle.
+/* Measures the phases over one turn of a cycle, with which the run ends.
  *
- * Settings: whether phases go by the largest signal; and for each signal, the level above which
- * it pulses otherwise. Findings, for each signal: time in phase, episodes, peak and trough.
+ * Settings: whether phases go by the largest signal; for each signal, the level above which it
+ * pulses otherwise; and if there is one more, the time at which the turn begins.
+ * Findings, for each signal: time in phase, episodes, peak and trough.
  */
 #include "watcher.h"
 
@@ -41,7 +42,7 @@ static Answer start(void *memory, const Step *step)
 {
     Measure *measure = memory;
     const double *settings = settings_of(&measure->watch, step->job);
-    measure->start = step->time;
+    measure->start = measure->watch.settings_each > 1 + measure->count ? settings[1 + measure->count] : step->time;
     measure->dominance = settings[0] != 0;
     measure->begun = measure->leader = 0;
     for (int s = 0; s < measure->count; s++)
@@ -148,10 +149,12 @@ static int is_uneventful(const Measure *measure)
 static Answer observe(void *memory, const Step *step)
 {
     Measure *measure = memory;
+    const double first = measure->begun ? 0 : larger((measure->start - step->time) / step->length, 0), span = step->reach - first;
+    if (span <= 0) return CARRY_ON;
     step->ask->signal_curves(step, measure->curves);
     if (measure->begun && is_uneventful(measure)) return CARRY_ON;
     for (int piece = 0; piece <= PIECES; piece++) { /* piece 0 is the jump that an event may have made */
-        double from = step->reach * (piece ? piece - 1 : 0) / PIECES, to = step->reach * piece / PIECES;
+        double from = first + span * (piece ? piece - 1 : 0) / PIECES, to = first + span * piece / PIECES;
         for (int s = 0; s < measure->count; s++) {
             Signal *signal = measure->signals + s;
             double end = quartic_at(measure->curves + s, to);

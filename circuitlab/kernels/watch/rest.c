@@ -16,9 +16,9 @@ static void drop_anchor(Rest *rest, const Drive *drive, const Step *step, Lane s
     rest->quiet_steps = 0;
 }
 
-void rest_start(Rest *rest, const Drive *drive, const Step *step, double rtol)
+void rest_start(Rest *rest, const Drive *drive, const Step *step, double rtol, double zero)
 {
-    *rest = (Rest){.species = rest->species, .anchor = rest->anchor, .rtol = rtol, .origin = step->time};
+    *rest = (Rest){.species = rest->species, .anchor = rest->anchor, .zero = zero, .rtol = rtol, .origin = step->time};
     drop_anchor(rest, drive, step, step->state, step->time);
 }
 
@@ -44,15 +44,18 @@ enum Motion rest_observe(Rest *rest, const Drive *drive, const Step *step)
         drop_anchor(rest, drive, step, step->next, time);
         return rest->drift > 1 || rest->is_stretched ? HOPELESS : MOVING;
     }
-    const int has_held = ++rest->quiet_steps >= QUIET_STEPS && time >= QUIET_SPAN * rest->anchor_time;
-    if (!has_held && !(rest->drift >= MOST_DRIFT && time >= 2 * rest->anchor_time)) return MOVING;
+    const double age = time - rest->zero, wait = rest->anchor_time - rest->zero;
+    const int has_held = ++rest->quiet_steps >= QUIET_STEPS && age >= QUIET_SPAN * wait;
+    if (!has_held && !(rest->drift >= MOST_DRIFT && age >= 2 * wait)) return MOVING;
+    /* What is in flight has yet to show. */
+    if (time - rest->anchor_time < 2 * step->ask->longest_lag(step)) return QUIET;
     /* Steps must have grown long: many short ones prove nothing. */
     if (isinf(step->barrier) ? rest->anchor_time == rest->origin && time < 1e6 : step->clock_stops < rest->anchor_clock_stops + 16)
         return QUIET;
     /* Bounds cannot show that every smooth input has ended; a long wait has to do for those. */
     if (time < 1e9 && rest->quiet_steps < 1000 && !step->ask->smooth_inputs_ended(step)) return QUIET;
     if (input_will_change(drive, step) || !inputs_seen_since(drive, step, rest->anchor_time, 1)) return QUIET;
-    return time >= QUIET_SPAN * rest->anchor_time || rest->anchor_time == rest->origin ? STILL : AS_GOOD_AS_STILL;
+    return age >= QUIET_SPAN * wait || rest->anchor_time == rest->origin ? STILL : AS_GOOD_AS_STILL;
 }
 
 int fastest_mover(const Rest *rest, const Step *step)

@@ -7,6 +7,7 @@
 typedef struct {
     Table species;
     double *anchor; /* for each of them: its value when the present quiet spell began */
+    double zero;    /* from when it counts the time that it took to come to rest */
     double rtol, origin, anchor_time, anchor_settings;
     double drift, drift_time; /* how far rounding may have moved a conserved total, as a share of it */
     int is_stretched;         /* steps are so long that rounding swamps their linear algebra */
@@ -17,7 +18,7 @@ typedef struct {
  * was quiet until rounding would have hidden more; one that is HOPELESS moves on past that. */
 enum Motion { MOVING, QUIET, STILL, AS_GOOD_AS_STILL, HOPELESS };
 
-void rest_start(Rest *, const Drive *, const Step *, double rtol);
+void rest_start(Rest *, const Drive *, const Step *, double rtol, double zero);
 enum Motion rest_observe(Rest *, const Drive *, const Step *);
 int fastest_mover(const Rest *, const Step *);
 

@@ -20,8 +20,9 @@
 typedef struct { double value, low, high; } Extent; /* at a mark, and since the mark before */
 typedef struct { double time, swing, settings; } Mark;
 /* Smaller moves than 10 rtol are no moves. A return counts within `closeness`, after so many `marks`,
- * and with `whole_inputs` only if every recurring input has switched in the meantime. */
-typedef struct { double rtol, closeness, marks, not_before, whole_inputs; } Request;
+ * and with `whole_inputs` only if every recurring input has switched in the meantime. If it
+ * is `unaided`, no shooting will follow, and the return has to be proof by itself. */
+typedef struct { double rtol, closeness, marks, not_before, whole_inputs, unaided; } Request;
 typedef struct { double period, distance, lag, marks, relative_swing; } Return;
 
 typedef struct {
@@ -36,6 +37,9 @@ typedef struct {
     double trough, peak, low, relative_swing;
     double last_length, calm, *calmest;
     int64_t count, patience, last_mark_step;
+    int streak_lag;                      /* the returns of an unaided watch have had this lag ... */
+    int64_t streak_from, streak_to;      /* ... at these marks, */
+    double streak_time;                  /* the first of them at this time */
     Mark marks[RING];
     Extent *extents; /* [RING][relevant] */
     Extent now[];    /* since the last mark */
@@ -64,15 +68,18 @@ static void follow(Cycle *cycle, const Step *step, int reference)
     cycle->reference = reference;
     cycle->rising = cycle->armed = 0;
     cycle->low = REG(step->state, cycle->relevant.at[reference]);
-    cycle->count = 0;
+    cycle->count = cycle->streak_lag = 0;
     cycle->last_mark_step = step->attempts;
 }
+
+/* The more turns a run has needed, the more times its last change is still to come. */
+static double closeness(const Cycle *cycle) { return cycle->request.closeness / (1 + cycle->request.unaided * (double)cycle->count / 8); }
 
 /* A return has to stand out from the solver's error, however small the swings are. */
 static double needed_rtol(const Cycle *cycle)
 {
-    double enough = 0.01 * cycle->request.closeness * cycle->relative_swing;
-    return larger(larger(0.1 * cycle->request.rtol, 1e-12), smaller(enough, smaller(100 * cycle->request.rtol, LOOSEST_RTOL)));
+    double enough = 0.01 * closeness(cycle) * cycle->relative_swing;
+    return larger(larger(cycle->request.unaided ? 0 : 0.1 * cycle->request.rtol, 1e-12), smaller(enough, smaller(100 * cycle->request.rtol, LOOSEST_RTOL)));
 }
 
 static void before_stop(void *memory, const Step *step) { drive_before_stop(&((Cycle *)memory)->drive, step); }
@@ -89,12 +96,13 @@ static Answer start(void *memory, const Step *step)
     Cycle *cycle = memory;
     cycle->request = *(const Request *)settings_of(&cycle->watch, step->job);
     cycle->relative_swing = 1;
+    cycle->count = 0;
     cycle->rtol = needed_rtol(cycle);
     cycle->returned = 0;
     cycle->calm = 0;
     cycle->patience = 1000;
     drive_start(&cycle->drive);
-    rest_start(&cycle->rest, &cycle->drive, step, cycle->request.rtol);
+    rest_start(&cycle->rest, &cycle->drive, step, cycle->request.rtol, 0);
     for (int i = 0; i < cycle->relevant.rows; i++) {
         double value = REG(step->state, cycle->relevant.at[i]);
         cycle->now[i] = (Extent){value, value, value};
@@ -121,11 +129,11 @@ static Range range_over(const Cycle *cycle, int species, int lag)
 
 /* Each species' change counts against its range over the turn; if it hardly swings, against the
  * same share of its value as the reference swings by. */
-static double distance(const Cycle *cycle, const Step *step, int lag)
+static double distance(const Cycle *cycle, const Step *step, int lag, double enough)
 {
     const int64_t newest = cycle->count - 1;
     double worst = fabs(cycle->marks[(newest - lag) % RING].swing / cycle->marks[newest % RING].swing - 1);
-    for (int i = 0; i < cycle->relevant.rows && worst <= cycle->request.closeness; i++) {
+    for (int i = 0; i < cycle->relevant.rows && worst <= enough; i++) {
         double value = extents_at(cycle, newest)[i].value;
         double change = fabs(value - extents_at(cycle, newest - lag)[i].value) - 0.1 * noise(&cycle->rest, step, i, value);
         if (change <= 0) continue;
@@ -157,6 +165,19 @@ static void report_return(Cycle *cycle, const Step *step, int lag, double distan
     }
 }
 
+/* With delays, the same state is not yet the same past, so returns have to go on for longer than
+ * any lag. And a run that closes in from alternate sides returns first after two turns. */
+static int is_proof(Cycle *cycle, const Step *step, int lag, double time)
+{
+    const double near = (100 + (double)cycle->count) * closeness(cycle);
+    for (int shorter = 1; shorter < lag; shorter++)
+        if (distance(cycle, step, shorter, near) <= near) return 0;
+    if (lag != cycle->streak_lag || cycle->count != cycle->streak_to + 1)
+        cycle->streak_lag = lag, cycle->streak_from = cycle->count, cycle->streak_time = time;
+    cycle->streak_to = cycle->count;
+    return cycle->count - cycle->streak_from > lag && time - cycle->streak_time > step->ask->longest_lag(step);
+}
+
 static void set_mark(Cycle *cycle, const Step *step, double fraction)
 {
     Extent *extents = extents_at(cycle, cycle->count);
@@ -170,14 +191,14 @@ static void set_mark(Cycle *cycle, const Step *step, double fraction)
     cycle->marks[cycle->count++ % RING] = (Mark){time, swing, cycle->drive.settings};
     cycle->last_mark_step = step->attempts;
     cycle->relative_swing = smaller(1, swing / larger(fabs(cycle->peak), fabs(cycle->trough)));
-    int may_end = cycle->rtol <= 3 * needed_rtol(cycle) && cycle->count >= cycle->request.marks &&
+    int may_end = (cycle->request.unaided || cycle->rtol <= 3 * needed_rtol(cycle)) && cycle->count >= cycle->request.marks &&
                   time >= cycle->request.not_before && cycle->calm > 0;
     cycle->rtol = needed_rtol(cycle);
     cycle->calm = 0;
     for (int lag = 1; may_end && lag <= LONGEST_LAG && lag < cycle->count; lag++) {
-        double apart = distance(cycle, step, lag);
-        if (!(apart <= cycle->request.closeness) || !drive_repeats(cycle, step, lag)) continue;
-        if (input_will_change(&cycle->drive, step)) break;
+        double apart = distance(cycle, step, lag, closeness(cycle));
+        if (!(apart <= closeness(cycle)) || !drive_repeats(cycle, step, lag)) continue;
+        if (input_will_change(&cycle->drive, step) || (cycle->request.unaided && !is_proof(cycle, step, lag, time))) break;
         report_return(cycle, step, lag, apart);
         cycle->returned = 1;
         return;
@@ -247,7 +268,7 @@ static Answer observe(void *memory, const Step *step)
     const enum Motion motion = rest_observe(&cycle->rest, &cycle->drive, step);
     if (motion == STILL) return (Answer){STEADY, 0, -1};
     if (motion == AS_GOOD_AS_STILL) return (Answer){STEADY, 0, fastest_mover(&cycle->rest, step)};
-    if (motion == QUIET) cycle->rtol = cycle->request.rtol;
+    if (motion == QUIET) cycle->rtol = cycle->request.unaided ? needed_rtol(cycle) : cycle->request.rtol;
     const double last_mark = cycle->count ? cycle->marks[(cycle->count - 1) % RING].time : cycle->rest.origin;
     if (step->time > END_OF_TIME || (motion == HOPELESS && step->time > 1e3 * last_mark))
         return (Answer){UNSETTLED, 0, fastest_mover(&cycle->rest, step)};
@@ -262,4 +283,4 @@ static void finish(void *memory, const Step *step)
     if (!cycle->returned && cycle->count > 1) report_return(cycle, step, 1, NAN);
 }
 
-const Watcher returns_watcher = {size, open_lane, start, observe, before_stop, after_stop, finish};
+const Watcher returns_watcher = {size, open_lane, start, observe, before_stop, after_stop, finish, NULL};

@@ -14,6 +14,7 @@ typedef struct {
     double (*fastest_turnover)(const Step *); /* of any reaction, against a species' peak */
     double (*fastest_rate)(const Step *);     /* at which any species relaxes */
     int (*smooth_inputs_ended)(const Step *); /* whether bounds show that they stay as they are */
+    double (*longest_lag)(const Step *);      /* how far back the rates look; 0 without delays */
 } StepQueries;
 
 /* An accepted step. A switch may have cut it short, at the fraction `reach`. */
@@ -35,7 +36,7 @@ struct Step {
 typedef struct { int status; double rtol; int culprit; } Answer;
 
 /* Each lane has `size` bytes of zeroed memory, which `open` prepares once for all its runs.
- * The last three may be NULL. */
+ * The last four may be NULL. */
 typedef struct {
     size_t (*size)(const Network *, const Watch *);
     void (*open)(void *memory, const Network *, const Watch *);
@@ -44,6 +45,7 @@ typedef struct {
     void (*before_stop)(void *memory, const Step *); /* the switches still hold their old values */
     void (*after_stop)(void *memory, const Step *);  /* events have fired */
     void (*finish)(void *memory, const Step *);      /* however the run has ended */
+    void (*close)(void *memory);                     /* frees what it has allocated itself */
 } Watcher;
 
 #endif
