@@ -13,7 +13,9 @@ from ..circuit import Circuit
 from ..compiler.cache import cached
 from ..compiler.influence import species_read_by
 from ..compiler.layout import layout_of
+from ..dynamics.doses import find_threshold, largest_amplitude
 from ..dynamics.excursions import METRICS
+from ..dynamics.responses import Responses
 from ..model.labels import species_colors
 from ..model.validation import kinds_of
 from ..plugins.analysis import Analyzer, Metric, Report
@@ -21,15 +23,10 @@ from ..scans.columns import Columns, as_column
 from ..scans.settings import describe
 from ..scans.table import ScanTable
 from .response import Response
-from .response.report import TIMES
+from .response.report import TIMES, batch_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_AT_ONCE = 15  # doses in a round of refinement, which the lanes run together
-_PRECISION = 1e-7
-_NEAR = 0.05  # an all-or-none response makes half its rise within this share of the threshold
-_JUMP = 0.1  # or jumps by this share of its largest amplitude
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -70,6 +67,7 @@ class DoseResponseReport(Report):
             self.table["dose"],
             self.table[metric],
             self.threshold,
+            jumps=self.kind == "all-or-none",
             color=color,
             labels=labels,
             ax=ax,
@@ -131,142 +129,69 @@ class DoseResponse(Analyzer):
         self.check(circuit)
         curve, low, high = _Curve(circuit, self), float(self.low), float(self.high)
         doses = (np.geomspace if low > 0 else np.linspace)(low, high, int(self.points))
-        found = curve.response.responses(curve.circuit, curve.settings(doses))
-        sizes, within = np.abs(found.measures["amplitude"]), f"from {low:g} to {high:g}"
-        if np.isnan(sizes).all():
-            raise CircuitLabError(
-                f"No dose of {curve.input!r} {within} gives a response to measure. {found.reason[-1]}"
-            )
-        if not (sizes > 0).any():
-            raise CircuitLabError(
-                f"{curve.signal!r} does not respond to any dose of {curve.input!r} {within}. "
-                "Widen the range, or check that the one acts on the other."
-            )
-        kicks = np.abs(found.measures["first"] - found.measures["baseline"])
-        if (
-            curve.input in species_read_by(circuit, (curve.signal,))
-            and not (sizes > 2 * kicks).any()
-        ):
-            raise CircuitLabError(
-                f"No dose of {curve.input!r} {within} sets off a response: {curve.signal!r} never "
-                "goes twice as far as the kick itself puts it. Widen the range."
-            )
-        columns = Columns(len(doses))
-        metrics = {
-            "regime": found.regime.astype(str),
-            **{k: found.measures[k] for k in METRICS},
-            "reason": found.reason,
-        }
-        columns.put(0, {name: as_column(name, values) for name, values in metrics.items()})
-        table = ScanTable(
-            circuit, {"dose": doses}, columns.finish(), {"design": {}, "analyzer": describe(self)}
+        found = curve.responses(doses)
+        curve.require_response(found, f"from {low:g} to {high:g}")
+        amplitudes = found.measures["amplitude"]
+        largest = largest_amplitude(curve.amplitudes, doses, amplitudes)
+        threshold = find_threshold(
+            lambda doses: np.abs(curve.amplitudes(doses) / largest),
+            doses,
+            np.abs(amplitudes / largest),
+            circuit.value(curve.input),
         )
-        largest = curve.largest(doses, found.measures["amplitude"])
-        kind, threshold, steepness, reason = curve.threshold(doses, sizes, abs(largest))
-        if lost := int(np.isnan(sizes).sum()):
-            reason += f" {lost} of the doses have no amplitude: the table says why."
+        lost = int(np.isnan(amplitudes).sum())
+        gaps = f" {lost} of the doses have no amplitude: the table says why." * bool(lost)
+        columns = Columns(len(doses))
+        columns.put(0, {k: as_column(k, v) for k, v in batch_columns(found, None).items()})
+        settings = {"design": {}, "analyzer": describe(self)}
         return DoseResponseReport(
             signal=curve.signal,
             input=curve.input,
-            kind=kind,
-            threshold=threshold,
+            kind=threshold.kind,
+            threshold=threshold.dose,
             largest_amplitude=largest,
-            steepness=steepness,
-            reason=reason.strip(),
-            table=table,
+            steepness=threshold.steepness,
+            reason=(threshold.remark + gaps).strip(),
+            table=ScanTable(circuit, {"dose": doses}, columns.finish(), settings),
         )
 
 
 class _Curve:
-    """The amplitude as a function of the dose, which is one more parameter of the circuit."""
+    """The response as a function of the dose, which is one more parameter of the circuit."""
 
     def __init__(self, circuit: Circuit, settings: DoseResponse) -> None:
-        self.name = "dose"
-        while self.name in kinds_of(circuit):
-            self.name += "_"
-        self.response = settings._response(self.name)
-        self.circuit = cached(
-            circuit,
-            "with a dose",
-            lambda: circuit.evolve(parameters={**circuit.parameters, self.name: 0}),
-        )
-        layout = layout_of(circuit)
+        name, layout = "dose", layout_of(circuit)
+        while name in kinds_of(circuit):
+            name += "_"
+        parameters = {**circuit.parameters, name: 0}
+        # It is compiled once for each structure, so this circuit's numbers go in as settings.
+        self._circuit = cached(circuit, "dosed", lambda: circuit.evolve(parameters=parameters))
         self._numbers = dict(zip(layout.free, layout.numbers(circuit)[0, 1:], strict=True))
-        stimulus = self.response.stimulus_of(self.circuit)
+        self._name, self._response = name, settings._response(name)
+        stimulus = self._response.stimulus_of(self._circuit)
         assert stimulus is not None
-        self.signal, self.input, self._resting = (
-            self.response.signal_in(circuit),
-            stimulus.input,
-            circuit.value(stimulus.input),
-        )
+        self.signal, self.input = self._response.signal_in(circuit), stimulus.input
 
-    def settings(self, doses: Floats) -> dict[str, Floats]:
-        return {
-            **{name: np.full(len(doses), value) for name, value in self._numbers.items()},
-            self.name: doses,
-        }
+    def responses(self, doses: Floats) -> Responses:
+        fixed = {name: np.full(len(doses), value) for name, value in self._numbers.items()}
+        return self._response.responses(self._circuit, {**fixed, self._name: doses})
 
     def amplitudes(self, doses: Floats) -> Floats:
-        return self.response.responses(self.circuit, self.settings(doses)).measures["amplitude"]
+        return self.responses(doses).measures["amplitude"]
 
-    def largest(self, doses: Floats, amplitudes: Floats) -> float:
-        """It may lie between two doses, or just past a threshold."""
-        for _ in range(6):
-            sizes = np.abs(amplitudes)
-            top = int(np.nanargmax(sizes))
-            near = [max(top - 1, 0), min(top + 1, len(doses) - 1)]
-            best = float(amplitudes[top])
-            if np.ptp(sizes[[*near, top]]) <= 1e-6 * sizes[top] or (
-                top in near and len(doses) == _AT_ONCE + 1
-            ):
-                break
-            inner = np.linspace(*doses[near], _AT_ONCE + (top in near))
-            doses, amplitudes = inner, self.amplitudes(inner)
-            if not (np.abs(amplitudes) >= abs(best)).any():
-                break
-        return max(best, *amplitudes[np.isfinite(amplitudes)].tolist(), key=abs)
-
-    def threshold(
-        self, doses: Floats, sizes: Floats, largest: float
-    ) -> tuple[str, float, float, str]:
-        """The kind of response, its threshold, its steepness and a remark."""
-        known = np.isfinite(sizes)
-        doses, sizes = doses[known], sizes[known] / largest
-        passes = np.flatnonzero(np.diff(sizes >= 0.5))
-        if not len(passes):
-            return (
-                "undecided",
-                math.nan,
-                math.nan,
-                "Every dose gives over half the largest amplitude, so the threshold lies outside the range.",
+    def require_response(self, found: Responses, within: str) -> None:
+        sizes, doses = np.abs(found.measures["amplitude"]), f"dose of {self.input!r} {within}"
+        if np.isnan(sizes).all():
+            raise CircuitLabError(f"No {doses} gives a response to measure. {found.reason[-1]}")
+        if not (sizes > 0).any():
+            raise CircuitLabError(
+                f"{self.signal!r} shows no response to any {doses}. "
+                "Widen the range, or check that the one acts on the other."
             )
-        first = passes[np.abs(doses[passes] + doses[passes + 1] - 2 * self._resting).argmin()]
-        ends, values = doses[first : first + 2], sizes[first : first + 2]
-        least = _PRECISION * 1e-3 * float(np.ptp(ends))
-        while np.ptp(ends) > _PRECISION * np.abs(ends).max() + least:
-            inner = np.linspace(*ends, _AT_ONCE + 2)
-            tried = np.r_[values[0], np.abs(self.amplitudes(inner[1:-1])) / largest, values[1]]
-            inner, tried = inner[np.isfinite(tried)], tried[np.isfinite(tried)]
-            at = int(np.flatnonzero(np.diff(tried >= 0.5))[0])
-            stalled = inner[at + 1] - inner[at] > 0.6 * np.ptp(ends)
-            ends, values = inner[at : at + 2], tried[at : at + 2]
-            if stalled and np.ptp(ends) > 1e-4 * np.abs(ends).max():
-                return (
-                    "undecided",
-                    math.nan,
-                    math.nan,
-                    f"Half the largest amplitude is passed between {ends[0]:.5g} and {ends[1]:.5g}, where it does not settle.",
-                )
-            if stalled:
-                break
-        threshold = float(np.interp(0.5, np.sort(values), ends[values.argsort()]))
-        reach = abs(threshold) or float(np.ptp(doses))
-        probes = (
-            np.abs(self.amplitudes(threshold + reach * np.array([-_NEAR, _NEAR, -1e-3, 1e-3])))
-            / largest
-        )
-        jumps = np.ptp(values) > _JUMP
-        kind = "all-or-none" if jumps or np.ptp(probes[:2]) >= 0.5 else "graded"
-        steepness = math.inf if jumps else 4 * float(np.ptp(probes[2:])) / 2e-3
-        remark = f"Half the largest amplitude is passed {len(passes)} times; this is the nearest to the resting level."
-        return kind, threshold, steepness, remark * (len(passes) > 1)
+        kicks = np.abs(found.measures["first"] - found.measures["baseline"])
+        is_kicked = self.input in species_read_by(self._circuit, (self.signal,))
+        if is_kicked and not (sizes > 2 * kicks).any():
+            raise CircuitLabError(
+                f"There is no response to any {doses}: {self.signal!r} never goes twice as far "
+                "as the kick itself puts it. Widen the range."
+            )

@@ -40,7 +40,7 @@ class _Sums:
         found = np.zeros((len(rows), self.size, len(variables)))
         for column, variable in enumerate(variables):
             own = self.variables == variable
-            np.add.at(found[:, :, column], (slice(None), self.rows[own]), slopes[:, own])
+            np.add.at(found[:, :, column].T, self.rows[own], slopes[:, own].T)
         return found
 
 
@@ -90,7 +90,7 @@ class InFlight:
 
     def amounts(self, rows: Floats) -> Floats:
         found = np.zeros((len(rows), self._sums.size))
-        np.add.at(found, (slice(None), self._sums.owners), self._sums.values(rows))
+        np.add.at(found.T, self._sums.owners, self._sums.values(rows).T)
         return found
 
     def slopes(self, rows: Floats) -> Floats:

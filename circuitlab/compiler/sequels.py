@@ -39,7 +39,7 @@ class SequelWriter:
         """What is left for the direct method of a reaction's constant, factors and changes."""
         flow, reaction, factor, bound = self.flow, len(self._rows), NONE, NONE
         later = {i: n for i, n in changes.items() if n > 0 and lag != NONE}
-        direct, now = {i: n for i, n in changes.items() if i not in later}, {}
+        direct, now = {i: n for i, n in changes.items() if i not in later}, dict[int, float]()
         if timed := [each for each in factors if flow.flows[each] & TIME]:
             factor, bound = (
                 flow.reduce("mul", [constant, *timed]),

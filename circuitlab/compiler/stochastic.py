@@ -72,8 +72,8 @@ def _check_discrete(circuit: Model) -> None:
     for place, call in delay_calls(circuit):
         if looks_back(circuit, call):
             raise CircuitLabError(
-                f"{place} has {quoted(to_text(call))}, which the SSA cannot treat. Give the delay to "
-                "a reaction, as in 'G -> G + M @ k after tau', or use method='ode'."
+                f"{place} has {quoted(to_text(call))}, which the SSA cannot treat. Give the "
+                "delay to a reaction, as in 'G -> G + M @ k after tau', or use method='ode'."
             )
     for species in circuit.species:
         if species.rate is not None:

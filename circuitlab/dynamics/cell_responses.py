@@ -128,7 +128,7 @@ def sample_cells(ode: Responses, stimulus: Stimulus | None, sampling: Sampling) 
             break
         span *= 2
     if stimulus:
-        baselines = np.trapezoid(controls, before) / np.ptp(before)
+        baselines = np.asarray(np.trapezoid(controls, before) / np.ptp(before))
     else:
         baselines = controls[:, 0] if lead else np.full(len(paths), expected["baseline"])
     offsets = paths.mean(axis=0) - baselines.mean()

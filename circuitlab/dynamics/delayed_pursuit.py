@@ -109,6 +109,6 @@ class DelayedPursuit(Pursuit):
             )
             if swings >= 32:
                 self.reason[job] += (
-                    " It may be chaotic, quasi-periodic or on the edge of a bifurcation; with "
-                    f"delays, no Lyapunov exponent tells which. Its last swings came {apart:.3g} apart."
+                    " It may be chaotic, quasi-periodic or on the edge of a bifurcation, which "
+                    f"is not told apart with delays. Its last swings came {apart:.3g} apart."
                 )

@@ -21,7 +21,7 @@ _STABLE_ROOTS = 4
 
 @attrs.frozen(eq=False)
 class Characteristic:
-    """Small changes obey x' = present x + the sum over k of slopes[:, k] x[sources[k]](t - lags[k])."""
+    """Small changes obey x' = present x + the sum of slopes[:, k] x[sources[k]](t - lags[k])."""
 
     present: Floats
     slopes: Floats

@@ -52,7 +52,7 @@ def _growing_modes(flow: Flow, rows: Floats) -> Iterator[tuple[int, complex, Col
         return
     for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
         jacobians = _jacobians(flow, rows[block])
-        for i in np.flatnonzero(np.linalg.eigvals(jacobians).real.max(axis=1) > 0):
+        for i in np.flatnonzero(np.linalg.eigvals(jacobians).real.max(axis=1) > 0).tolist():
             if spectrum_of(jacobians[i]).stability == "unstable":  # not zero within its error
                 values, vectors = np.linalg.eig(jacobians[i])
                 yield block[i], values[values.real.argmax()], vectors[:, values.real.argmax()]

@@ -12,6 +12,10 @@ from .style import GREY, INK, axes, finish, plain
 _MOST_CELLS = 30
 
 
+def _short(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
 def draw_curve(
     time: Floats,
     curve: Floats,
@@ -21,7 +25,7 @@ def draw_curve(
     name: str,
     ax: Axes | None,
 ) -> Axes:
-    """`behind` has the samples that the curve was made from, or the cells that it is the mean of."""
+    """`behind` has the samples that the curve was made from, or other cells."""
     ax = axes(ax)
     if behind and behind[1].ndim == 2:
         ax.plot(behind[0], behind[1][:_MOST_CELLS].T, color=color, linewidth=0.5, alpha=0.25)
@@ -42,7 +46,7 @@ def mark_stimulus(ax: Axes, label: str, duration: float | None) -> None:
 def mark_measures(
     ax: Axes, time: Floats, curve: Floats, found: Mapping[str, float], color: str
 ) -> None:
-    """Each measure that has a value. Labels go on the side of the lines that the pulse leaves free."""
+    """Each measure that has a value. Labels go on the side that the pulse leaves free."""
     baseline, peak, final = found["baseline"], found["peak"], found["final"]
     up, left, right = (1 if peak >= baseline else -1), *ax.get_xlim()
 
@@ -61,11 +65,13 @@ def mark_measures(
 
     if math.isfinite(baseline):
         ax.axhline(baseline, color=GREY, linewidth=0.8, linestyle=":")
-        write(f"baseline {baseline:.3g}", left, baseline, -up, "left")
+        write(f"baseline {_short(baseline)}", left, baseline, -up, "left")
     if not abs(found["amplitude"]) > 0:
         return
     ax.plot([0, right], [final, final], color=GREY, linewidth=0.8, linestyle="--")
-    write(f"final {final:.3g}, adaptation {found['adaptation']:.2f}", right, final, up, "right")
+    write(
+        f"final {_short(final)}, adaptation {found['adaptation']:.2f}", right, final, -up, "right"
+    )
     if math.isfinite(found["area"]):
         ax.fill_between(
             time,
@@ -75,17 +81,17 @@ def mark_measures(
             color=color,
             alpha=0.12,
             linewidth=0,
-            label=f"area {found['area']:.3g}",
+            label=f"area {_short(found['area'])}",
         )
     if math.isfinite(at := found["time_to_peak"]):
         ax.plot([at, at], [baseline, peak], color=INK, linewidth=0.8)
         ax.plot(at, peak, "o", color=INK, markersize=4)
-        text = f"peak {peak:.3g} at {at:.3g}, amplitude {found['amplitude']:.3g}"
+        text = f"peak {_short(peak)} at {_short(at)}, amplitude {_short(found['amplitude'])}"
         write(text, at, peak, up, "left" if at - left < 0.6 * (right - left) else "right")
     if math.isfinite(found["width"]):
         half = (baseline + peak) / 2
         ax.plot([found["rise"], found["fall"]], [half, half], "|-", color=INK, linewidth=1)
-        write(f"width {found['width']:.3g}", found["fall"], half, up, "left")
+        write(f"width {_short(found['width'])}", found["fall"], half, up, "left")
     ax.set_xlim(left, right)
 
 
@@ -94,12 +100,14 @@ def draw_doses(
     values: Floats,
     threshold: float,
     *,
+    jumps: bool,
     color: str,
     labels: tuple[str, str],
     ax: Axes | None,
 ) -> Axes:
     ax = axes(ax)
-    ax.plot(doses, values, "o-", color=color, markersize=3)
+    for part in (doses < threshold, doses >= threshold) if jumps else (slice(None),):
+        ax.plot(doses[part], values[part], "o-", color=color, markersize=3)
     if math.isfinite(threshold):
         ax.axvline(
             threshold, color=INK, linewidth=1, linestyle="--", label=f"threshold {threshold:.5g}"

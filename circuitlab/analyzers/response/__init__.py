@@ -20,7 +20,6 @@ from ...compiler.layout import layout_of
 from ...compiler.readout import start_values
 from ...compiler.stochastic import reactions_of
 from ...dynamics.cell_responses import Sampling, sample_cells
-from ...dynamics.excursions import METRICS
 from ...dynamics.responses import Responses
 from ...dynamics.stimulus import Stimulus
 from ...model.expression import plain_spelling
@@ -31,7 +30,7 @@ from ...simulation.cautions import warn_of_unmade
 from ...simulation.seeds import resolve_seed
 from ...simulation.trajectory import Trajectory
 from ..ignored import warn_ignored
-from .report import ResponseReport, of_cells, of_ode, of_trace, scaled
+from .report import ResponseReport, batch_columns, of_cells, of_ode, of_trace
 
 
 def _as_name(name: object) -> str | None:
@@ -155,13 +154,7 @@ class Response(Analyzer):
         found, scale = self.responses(circuit, values), None
         if circuit.time_scale is not None:
             scale = start_values(freed(circuit, values), [circuit.time_scale], values)[:, 0]
-        numbers = {name: found.measures[name] for name in METRICS}
-        return {
-            "regime": found.regime.astype(str),
-            **numbers,
-            **scaled(numbers, scale),
-            "reason": found.reason,
-        }
+        return batch_columns(found, scale)
 
     def responses(self, circuit: Circuit, values: Mapping[str, Floats]) -> Responses:
         signal, stimulus = self.signal_in(circuit), self.stimulus_of(circuit)
@@ -198,7 +191,8 @@ def _check_stimulus(circuit: Circuit, stimulus: Stimulus) -> None:
     for species in circuit.species:
         if species.name == name and not species.constant and stimulus.duration is not None:
             raise CircuitLabError(
-                f"The species {name!r} is set once, and has no duration. To hold it, declare it constant."
+                f"The species {name!r} is set once, so it has no duration. "
+                "To hold it at a level, declare it constant."
             )
         if (
             species.name == name

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base.arrays import Column, Floats
 from ...base.display import Sheet, cell_text, with_unit
 from ...base.errors import CircuitLabError
 from ...circuit import Circuit
@@ -34,6 +34,12 @@ def scaled(numbers: Mapping[str, Any], scale: Any) -> dict[str, Any]:
         return {}
     scale = np.where((scale > 0) & (scale < np.inf), scale, np.nan)[()]
     return {f"scaled_{name}": numbers[name] / scale for name in TIMES}
+
+
+def batch_columns(found: Responses, scale: Floats | None) -> dict[str, Column]:
+    numbers = {name: found.measures[name] for name in METRICS}
+    words = found.regime.astype(str)
+    return {"regime": words, **numbers, **scaled(numbers, scale), "reason": found.reason}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -81,7 +87,7 @@ class ResponseReport(Report):
 
     @property
     def course(self) -> Trajectory:
-        """The curve that was measured, with time from the stimulus. With noise, the cells' mean."""
+        """The curve that was measured, with time from the stimulus; with noise, of one cell."""
         time, curve = self._picture.course()
         return Trajectory(time, {self.signal: curve}, time_unit=self._time_unit)
 
@@ -113,11 +119,7 @@ class ResponseReport(Report):
                 {self.signal: values}, {self.signal: color}, label, ax, "Cells"
             )
         time, curve = shown.course()
-        name = (
-            f"{self.signal}, mean of the cells{' that fire' * (self.fired > 0)}"
-            if self.samples
-            else self.signal
-        )
+        name = self.signal + ", a typical cell" * bool(self.samples)
         ax = responses.draw_curve(time, curve, shown.behind, color=color, name=name, ax=ax)
         if shown.stimulus:
             responses.mark_stimulus(ax, shown.stimulus, shown.duration)
@@ -129,7 +131,7 @@ class ResponseReport(Report):
         )
 
     def __repr__(self) -> str:
-        return f"<ResponseReport {self.regime} of {self.signal}: amplitude {self.amplitude:.6g}, width {self.width:.6g}>"
+        return f"<ResponseReport {self.regime}: amplitude {self.amplitude:.6g}>"
 
     def sheets(self) -> list[Sheet]:
         numbers = {
@@ -147,7 +149,7 @@ class ResponseReport(Report):
 
     def _spread(self, name: str) -> list[float | None]:
         if name not in self.samples:
-            return [None] * 4 * bool(self.samples)
+            return [None, None, None, None] if self.samples else []
         return [
             self.standard_error[name],
             *np.nanpercentile(self.samples[name], [5, 50, 95]).tolist(),
@@ -196,7 +198,7 @@ def _described(stimulus: Stimulus | None, run: Run, circuit: Circuit) -> tuple[s
 
 
 def of_ode(found: Responses, stimulus: Stimulus | None, *, is_stand_in: bool) -> ResponseReport:
-    """`is_stand_in` says that cells were asked for, but that the ODE's verdict leaves nothing to sample."""
+    """It `is_stand_in` for cells if its verdict leaves nothing to sample."""
     circuit, marks = found.unstimulated.circuit, {k: float(v[0]) for k, v in found.measures.items()}
     run = found.run if found.rested[0] else found.unstimulated
     label, duration = _described(stimulus, run, circuit) if found.rested[0] else ("", None)
@@ -218,6 +220,14 @@ def of_ode(found: Responses, stimulus: Stimulus | None, *, is_stand_in: bool) ->
     )
 
 
+def _typical_cell(cells: Cells) -> int:
+    """The one that fires nearest to the middle rank in size and timing. A mean would be blurred."""
+    if not len(firing := np.flatnonzero(cells.fired)):
+        return 0
+    ranks = [cells.measures[name][firing].argsort().argsort() for name in ("amplitude", *TIMES)]
+    return int(firing[np.abs(np.array(ranks) - len(firing) / 2).sum(axis=0).argmin()])
+
+
 def of_cells(cells: Cells, ode: Responses, stimulus: Stimulus | None, seed: int) -> ResponseReport:
     circuit, count, share = ode.unstimulated.circuit, len(cells.fired), float(cells.fired.mean())
     samples = {name: values[cells.fired] for name, values in cells.measures.items()}
@@ -233,13 +243,14 @@ def of_cells(cells: Cells, ode: Responses, stimulus: Stimulus | None, seed: int)
         * (cells.unprompted > 0),
         "The cells had not settled when the runs ended." * (not cells.has_settled),
     ]
-    mean = cells.paths[cells.fired if share else slice(None)].mean(axis=0)
-    marks = means if share else dict.fromkeys(means, math.nan)
+    typical = _typical_cell(cells)
+    marks = {name: float(v[typical]) if share else math.nan for name, v in cells.measures.items()}
+    fire = f"{share:.1%} ± {error:.1%} of {count:,} cells fire"
     return ResponseReport(
         signal=ode.run.signal,
         regime=cells.regime,
         reason=" ".join(filter(None, notes)),
-        **{name: means[name] for name in METRICS},  # type: ignore[arg-type]
+        **{name: means[name] for name in METRICS},
         fired=share,
         threshold=cells.threshold,
         standard_error={"fired": error, **{name: errors[name] for name in METRICS}},
@@ -248,13 +259,13 @@ def of_cells(cells: Cells, ode: Responses, stimulus: Stimulus | None, seed: int)
         circuit=circuit,
         time_unit=circuit.time_unit,
         picture=_Picture(
-            course=partial(_given, cells.time, mean),
+            course=partial(_given, cells.time, cells.paths[typical].copy()),
             behind=(cells.time, cells.paths[:30].copy()),
             marks=marks,
             stimulus=label,
             duration=duration,
         ),
-        how=f"{share:.1%} ± {error:.1%} of {count:,} cells fire, with an amplitude past {cells.threshold:.3g}"
+        how=f"{fire}, with an amplitude past {cells.threshold:.3g}"
         f"{f'; {label}' * bool(stimulus)}; seed {seed}.",
     )
 
