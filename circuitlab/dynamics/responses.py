@@ -18,7 +18,7 @@ from .cycles import pursue
 from .excursions import comes_back, completed
 from .flow import FINEST_RTOL, Flow
 from .pursuit import Pursuit
-from .rests import nudges
+from .rests import is_at_rest, nudges
 from .signals import Signals
 from .stimulus import Stimulus
 
@@ -121,7 +121,11 @@ class Responses:
             if name not in circuit.parameters and name != "time"
         )
         signals = Signals(tuple(dict.fromkeys((signal, *read))), False, None)
-        if len(which := np.flatnonzero(self.regime == "")):
+        if len(
+            which := np.flatnonzero(
+                (self.regime == "") & ~is_at_rest(Flow(circuit, signals.names), rests)
+            )
+        ):
             found = pursue(circuit, signals, rests[which], 1e-7, self._max_steps)
             rests[which] = found.rests()
             self._adopt(which, found, _BEFORE)

@@ -58,6 +58,14 @@ def _growing_modes(flow: Flow, rows: Floats) -> Iterator[tuple[int, complex, Col
                 yield block[i], values[values.real.argmax()], vectors[:, values.real.argmax()]
 
 
+def is_at_rest(flow: Flow, rows: Floats) -> Column:
+    """The rows that nothing will ever move, as a circuit that is all off: no run need show it."""
+    with np.errstate(invalid="ignore"):
+        still = ~flow.rates(rows).any(axis=1) & (not (flow.equations.timed or flow.circuit.events))
+    still[np.flatnonzero(still)[nudges(flow, rows[still])[0]]] = False
+    return np.asarray(still)
+
+
 def nudges(flow: Flow, rows: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
     """The rows that are unstable, a small move of the species off each, and which are spirals."""
     found, moves, spirals = [], [], []

@@ -38,8 +38,8 @@ def scaled(numbers: Mapping[str, Any], scale: Any) -> dict[str, Any]:
 
 def batch_columns(found: Responses, scale: Floats | None) -> dict[str, Column]:
     numbers = {name: found.measures[name] for name in METRICS}
-    words = found.regime.astype(str)
-    return {"regime": words, **numbers, **scaled(numbers, scale), "reason": found.reason}
+    regime, reason = found.regime.astype(str), found.reason.astype(str)
+    return {"regime": regime, **numbers, **scaled(numbers, scale), "reason": reason}
 
 
 @attrs.frozen(eq=False, kw_only=True)

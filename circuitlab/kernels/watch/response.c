@@ -18,7 +18,7 @@ typedef struct { double rtol, baseline, since; } Request;
 typedef struct { double baseline, first, peak, peak_time, final, rise, fall, settled, area, gross, tail; } Response;
 
 /* A part of a step, in which the signal does not turn. */
-typedef struct { double time, length, from, to; Quartic curve; } Stretch;
+typedef struct { double time, length, from, to, values[2]; Quartic curve; } Stretch;
 
 typedef struct {
     Watch watch;
@@ -66,7 +66,7 @@ static int keep(Record *record, const Step *step, const Quartic *curve, double f
         if (!more) return 0;
         record->stretches = more, record->capacity = 2 * record->capacity + 256;
     }
-    record->stretches[record->count++] = (Stretch){step->time, step->length, from, to, *curve};
+    record->stretches[record->count++] = (Stretch){step->time, step->length, from, to, {quartic_at(curve, from), quartic_at(curve, to)}, *curve};
     return 1;
 }
 
@@ -92,7 +92,7 @@ static double time_at(const Stretch *stretch, double fraction) { return stretch-
 
 /* The ends of the stretches in order: 2i is where stretch i begins, and 2i + 1 where it ends. */
 static double fraction_of(const Record *record, size_t end) { return end % 2 ? record->stretches[end / 2].to : record->stretches[end / 2].from; }
-static double value_of(const Record *record, size_t end) { return quartic_at(&record->stretches[end / 2].curve, fraction_of(record, end)); }
+static double value_of(const Record *record, size_t end) { return record->stretches[end / 2].values[end % 2]; }
 static double time_of(const Record *record, size_t end) { return time_at(record->stretches + end / 2, fraction_of(record, end)); }
 
 /* Between one end and the next: inside a stretch, or at a jump between two. */
