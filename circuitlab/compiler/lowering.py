@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 from ..model.expression import COMPARISONS, CONSTANTS, PLACEMENTS, Node, as_node, names_in
 from ..model.model import Model
@@ -65,7 +66,8 @@ class Lowering:
             return self.lower(node.args[0])
         if op == "initial":
             present = self._present
-            return present.lower(node.args[0]) if self.captured is None else self.captured[node]
+            start = present.lower(node.args[0]) if self.captured is None else self.captured[node]
+            return start if self is present else self._before_start(node.args[0], start)
         if op == "delay":
             return self._earlier(node.args[0], self.lower(node.args[1]))
         if op in ("and", "or"):
@@ -90,18 +92,35 @@ class Lowering:
         flow, present, earlier = self.flow, self._present, copy.copy(self)
         earlier._lag = lag = lag if self._lag == flow.zero else flow.apply("add", self._lag, lag)
         earlier.registers = {"time": flow.apply("sub", 0, lag)}
-        needed = set(names_in(node, skip="initial"))
+        needed, remembers = set(names_in(node)), self._look or self.captured is None
         for name, definition in reversed(self._definitions.items()):
-            if name in needed and name not in self._changed and name not in self._given:
-                needed.update(names_in(definition, skip="initial"))
+            is_derived = name not in self._changed and name not in self._given
+            if name in needed and (is_derived or name in present._timed):
+                needed.update(names_in(definition))
         for name in filter(needed.__contains__, self._definitions):
-            if name in self._changed and self._look:
-                earlier.registers[name] = self._look(present.registers[name], lag)
+            if name in self._changed and remembers:
+                now = present.registers[name]
+                then = self._look(now, lag) if self._look else now
+                earlier.registers[name] = earlier._before_start(self._definitions[name], then)
             elif name in self._changed or name in self._given:
                 earlier.registers[name] = present.registers[name]
             else:
                 earlier.registers[name] = earlier.lower(self._definitions[name])
         return earlier.lower(node)
+
+    def _before_start(self, formula: Node, otherwise: int) -> int:
+        """As in SBML, an initial value that reads the time gives the values before time 0 too."""
+        if self._present._timed.isdisjoint(names_in(formula)):
+            return otherwise
+        is_early = self.flow.apply("lt", 0, self._lag)
+        return self.flow.apply("select", is_early, self.lower(formula), otherwise)
+
+    @cached_property
+    def _timed(self) -> set[str]:
+        timed = {"time"}
+        for name, definition in self._definitions.items():
+            timed.update([] if timed.isdisjoint(names_in(definition)) else [name])
+        return timed
 
     def _arithmetic(self, op: str, args: list[int]) -> int:
         flow, do = self.flow, self.flow.apply

@@ -47,12 +47,13 @@ class Cells:
     fired: Column
     threshold: float
     unprompted: float  # the share that would count as firing in as long a time without stimulus
+    chance: float  # that, or what a threshold so near to the basal noise lets through
     has_settled: bool
 
     @property
     def regime(self) -> str:
         share, count = self.fired.mean(), len(self.fired)
-        if share <= self.unprompted + 2 * math.sqrt(2 * self.unprompted / count):
+        if share <= self.chance + 3 * math.sqrt(self.chance / count):
             return "none"
         if not self.has_settled:
             return "undecided"
@@ -151,15 +152,10 @@ def sample_cells(ode: Responses, stimulus: Stimulus | None, sampling: Sampling) 
         if stimulus.input in species_read_by(circuit, (signal,)):  # a kick is not its own response
             floor = max(floor, 2 * abs(expected["first"] - expected["baseline"]))
     threshold = sampling.threshold or _between_kinds(sizes, floor)
-    return Cells(
-        time,
-        paths,
-        measures,
-        sizes > threshold,
-        threshold,
-        float((basal > threshold).mean()),
-        has_settled,
-    )
+    unprompted = float((basal > threshold).mean())
+    chance = max(unprompted, 0.01 * (threshold < 2 * _ceiling(basal)))
+    fired = sizes > threshold
+    return Cells(time, paths, measures, fired, threshold, unprompted, chance, has_settled)
 
 
 def _ceiling(basal: Floats) -> float:

@@ -35,8 +35,9 @@ _FINDINGS = (
     "area",
     "gross",
     "tail",
+    "lingered",
 )
-_TIMES = ("time_to_peak", "rise", "fall", "settled")
+_TIMES = ("time_to_peak", "rise", "fall", "settled", "lingered")
 _RTOL = 3e-8
 _FIRST_STEPS = 3000  # what takes longer is first asked whether it ever settles
 _UNSEEN = 1e-9  # an amplitude, as a share of the signal, that rounding and the rest's error hide
@@ -48,6 +49,7 @@ _AFTER = {
     "oscillating": "It never settles, but oscillates: Phases times that.",
     "undecided": "It does not settle.",
 }
+_POISED = "It reaches an unstable steady state, from where the least noise decides the rest."
 _SLOW_TAIL = "Its tail dies away too slowly to have an area."
 _OUT_OF_PHASE = (
     "The circuit has a recurring input, and the stimulus came at no particular phase of it."
@@ -181,20 +183,31 @@ class Responses:
             )
             self._adopt(doubted, heading, _AFTER)
         poised = which[is_unstable & (self.regime[which] == "")]
-        self.regime[poised] = "undecided"
-        self.reason[poised] = (
-            "It ends on an unstable steady state, which the least noise would upset."
-        )
-        # An excursion that is small against the signal needs a tolerance to match.
+        self.regime[poised], self.reason[poised] = "undecided", _POISED
+        is_open = self.regime[which] == ""
+        self._refine(which[is_open], is_still[is_open])
+
+    def _refine(self, which: Integers, is_done: Column) -> None:
+        """Runs again what needs more steps, a finer tolerance, or a check that it was no chance."""
         with np.errstate(all="ignore"):
             share = np.nan_to_num(self._relative_amplitudes()[which], nan=1)
         is_faint = (share < 0.1) & (share > _UNSEEN / 10)
-        if (again := (~is_still | is_faint) & (self.regime[which] == "")).any():
-            rtols = np.maximum(_RTOL * np.where(is_faint, 3 * share, 1), FINEST_RTOL)
-            jobs = self._watch(which[again], rtols[again], self._max_steps)
-            for job in np.flatnonzero(jobs.status != Status.STEADY).tolist():
-                row, why = which[again][job], explain(run.circuit, jobs, job, stochastic=False)
-                self.regime[row], self.reason[row] = "undecided", f"{_AFTER['undecided']} {why}"
+        first = dict(zip(_FINDINGS, self._findings[which].T, strict=True))
+        # A run that stood still and then went on may have been tipped off a ridge by rounding.
+        is_tipped = is_done & ~is_faint & (first["lingered"] < first["settled"])
+        if not (again := ~is_done | is_faint | is_tipped).any():
+            return
+        rtols = np.maximum(
+            _RTOL * np.where(is_faint, 3 * share, 1 / (1 + 9 * is_tipped)), FINEST_RTOL
+        )
+        jobs = self._watch(which[again], rtols[again], self._max_steps)
+        second = dict(zip(_FINDINGS, self._findings[which].T, strict=True))
+        differs = np.abs(second["area"] - first["area"]) > 1e-3 * first["gross"]
+        self.regime[which[is_tipped & differs]] = "undecided"
+        self.reason[which[is_tipped & differs]] = _POISED
+        for job in np.flatnonzero(jobs.status != Status.STEADY).tolist():
+            row, why = which[again][job], explain(self.run.circuit, jobs, job, stochastic=False)
+            self.regime[row], self.reason[row] = "undecided", f"{_AFTER['undecided']} {why}"
 
     def _relative_amplitudes(self) -> Floats:
         baseline, _, peak = self._findings.T[:3]

@@ -61,9 +61,10 @@ def _growing_modes(flow: Flow, rows: Floats) -> Iterator[tuple[int, complex, Col
 def is_at_rest(flow: Flow, rows: Floats) -> Column:
     """The rows that nothing will ever move, as a circuit that is all off: no run need show it."""
     with np.errstate(invalid="ignore"):
-        still = ~flow.rates(rows).any(axis=1) & (not (flow.equations.timed or flow.circuit.events))
+        still = np.array(~flow.rates(rows).any(axis=1))
+    still &= not (flow.equations.timed or flow.circuit.events)
     still[np.flatnonzero(still)[nudges(flow, rows[still])[0]]] = False
-    return np.asarray(still)
+    return still
 
 
 def nudges(flow: Flow, rows: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:

@@ -14,7 +14,9 @@ from circuitlab.plugins import registry
 # Settings that an analyzer needs, or that keep it quick. One that is not listed runs without any.
 SETTINGS = {
     "bifurcations": ["mu_B 16 17 --points 3"],
+    "dose-response": ["--input mu_B --low 10.1 --high 12 --points 3"],
     "phases": ["", "--method ssa --seed 1 --pulses 20"],
+    "response": ["--input mu_B --to 12", "--input M --to 50 --method ssa --seed 1 --runs 8"],
     "robustness": ["--samples 20 --seed 1"],
     "sensitivity": ["--parameters omega", "--method sobol --samples 4 --seed 1"],
 }
@@ -25,11 +27,21 @@ CASES = [
 ]
 
 
+def subject_of(line):
+    """A stimulus needs a circuit that rests."""
+    return cl.load("hal").with_parameters({"mu_B": 10} if "response" in line else {})
+
+
 @pytest.fixture(scope="module", params=CASES)
-def case(request, hal):
+def case(request):
     name, *words = request.param.split()
     analyzer = make_analyzer(name, words)
-    return request.param, analyzer, analyzer.analyze(hal)
+    return request.param, analyzer, analyzer.analyze(subject_of(request.param))
+
+
+@pytest.fixture
+def hal(case):
+    return subject_of(case[0])
 
 
 def test_it_prints(case):
@@ -61,8 +73,9 @@ def test_it_scans(case, hal):
     np.testing.assert_equal({name: table[name][0] for name in report.metrics()}, report.metrics())
 
 
-def test_it_runs_on_the_command_line(case, run_cli, tmp_path):
+def test_it_runs_on_the_command_line(case, hal, run_cli, tmp_path):
     line, _, report = case
+    line += f" --set mu_B={hal.parameters['mu_B']!r}"
     printed = json.loads(run_cli(f"analyze hal {line} --json --out a.csv --plot a.png").stdout)
     for name, value in report.metrics().items():
         assert printed[name] == (value if value == value else None)

@@ -189,7 +189,7 @@ def functions(*bodies):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (model(law="delay(X, 1)"), "not supported: the csymbol delay"),
+        (model(law="delay(X, -1)"), "a delay cannot be negative"),
         (model(reaction='fast="true"'), "not supported: the fast reaction 'r'"),
         (
             model().replace(

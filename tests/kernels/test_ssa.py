@@ -226,8 +226,9 @@ def test_an_event_on_the_state_fires_with_the_reaction_that_causes_it():
 @pytest.mark.parametrize(
     ("text", "culprit"),
     [
-        ("0 -> X; 2 * time", "reaction '0 -> X; 2 \\* time'"),
-        ("0 -> X; X < time", "reaction"),
+        ("0 -> X; 1 / (1 + delay(X, 2))", "'delay\\(X, 2\\)'.*after tau"),
+        ("0 -> X @ 1\nearlier := delay(X, 2)", "observable 'earlier'"),
+        ("0 -> X; 5 * sin(2 * time)", "sin.* is negative"),
         ("0 -> X @ 1\nwhen X < time: X = 9", "event"),
         ("x' = 1", "variable 'x'"),
         ("0 -> 0.5 X @ 1", "stoichiometry"),

@@ -15,6 +15,8 @@ CIRCUITS = {
     "hal": cl.load("hal", "noisy-fast"),
     "hill": cl.load("repressilator"),
     "eventful": EVENTFUL,
+    "delayed": parse("0 -> X; k / (1 + (X / 20)^4) after tau\nX -> 0 @ 0.3", {"k": 30, "tau": 4}),
+    "lit": parse("0 -> X; k * (1 + sin(time)) / (1 + X * cos(time)^2)\nX -> 0 @ 1", {"k": 30}),
 }
 
 

@@ -14,8 +14,9 @@
 typedef struct { double rtol, baseline, since; } Request;
 /* `rise` and `fall` are the times at half amplitude, and `settled` the last time that it is a
  * hundredth of that from `final`. `gross` is the area without signs, and `tail` the part of the
- * area that lies too near `final` to be known well. */
-typedef struct { double baseline, first, peak, peak_time, final, rise, fall, settled, area, gross, tail; } Response;
+ * area that lies too near `final` to be known well. `lingered` is when the run first left a
+ * state in which it had stood still. */
+typedef struct { double baseline, first, peak, peak_time, final, rise, fall, settled, area, gross, tail, lingered; } Response;
 
 /* A part of a step, in which the signal does not turn. */
 typedef struct { double time, length, from, to, values[2]; Quartic curve; } Stretch;
@@ -25,7 +26,7 @@ typedef struct {
     Drive drive;
     Rest rest;
     Request request;
-    double before;
+    double before, lingered;
     Stretch *stretches;
     size_t count, capacity;
     Changes changes[];
@@ -53,6 +54,7 @@ static Answer start(void *memory, const Step *step)
     Record *record = memory;
     record->request = *(const Request *)settings_of(&record->watch, step->job);
     record->count = 0;
+    record->lingered = INFINITY;
     record->before = record->request.baseline;
     drive_start(&record->drive);
     rest_start(&record->rest, &record->drive, step, record->request.rtol, step->time);
@@ -82,7 +84,9 @@ static Answer observe(void *memory, const Step *step)
         if ((turn > first && !keep(record, step, &curve, first, turn)) || !keep(record, step, &curve, turn, step->reach))
             return (Answer){NO_MEMORY, 0, -1};
     }
+    const double quiet_for = step->time - record->rest.anchor_time, wait = record->rest.anchor_time - record->rest.origin;
     const enum Motion motion = rest_observe(&record->rest, &record->drive, step);
+    if (!record->rest.quiet_steps && quiet_for > 0.1 * wait && wait > 0) record->lingered = smaller(record->lingered, step->time);
     if ((motion == STILL || motion == AS_GOOD_AS_STILL) && record->count) return (Answer){STEADY, 0, -1};
     if (motion == HOPELESS || step->time > END_OF_TIME) return (Answer){UNSETTLED, 0, fastest_mover(&record->rest, step)};
     return (Answer){RUNNING, 0, -1};
@@ -113,13 +117,15 @@ static size_t find_peak(const Record *record, double baseline)
     return peak;
 }
 
-/* Which point of a plateau is highest is up to the solver's error, so its end stands for it. */
+/* Which point of a plateau is highest is up to the solver's error, so its end stands for it,
+ * unless the signal was on it from the first. */
 static size_t end_of_plateau(const Record *record, size_t peak)
 {
     const double top = value_of(record, peak), blur = 10 * record->request.rtol * fabs(top);
     size_t first = peak, last = peak;
     while (first > 0 && fabs(value_of(record, first - 1) - top) <= blur) first--;
     while (last + 1 < 2 * record->count && fabs(value_of(record, last + 1) - top) <= blur) last++;
+    if (!first) return 0;
     const double length = time_of(record, last) - time_of(record, first);
     return last - first > 3 && length > 0.01 * (time_of(record, last) - time_of(record, 0)) ? last : peak;
 }
@@ -162,6 +168,7 @@ static void finish(void *memory, const Step *step)
     while (after < last && sign * (value_of(record, after + 1) - half) > 0) after++;
     found->rise = before ? crossing_after(record, before - 1, half) : time_of(record, 0);
     found->fall = after < last ? crossing_after(record, after, half) : NAN;
+    found->lingered = record->lingered;
     measure_areas(record, found);
 }
 
