@@ -24,13 +24,16 @@ _HOMES = {
     ".analyzers.bifurcations": ("Bifurcations",),
     ".analyzers.cycle": ("Cycle",),
     ".analyzers.dose_response": ("DoseResponse",),
+    ".analyzers.groups": ("Groups",),
     ".analyzers.phases": ("Phases",),
+    ".analyzers.reduction": ("Reduction",),
     ".analyzers.response": ("Response",),
     ".analyzers.robustness": ("Robustness", "compare"),
     ".analyzers.sensitivity": ("Sensitivity",),
     ".analyzers.steady_states": ("SteadyStates",),
     ".analyzers.theory": ("Theory",),
     ".circuit": ("Circuit", "combine"),
+    ".design.improving": ("improve",),
     ".design.tuning": ("tune",),
     ".formats.circuits": ("save",),
     ".model.elements": ("Event", "Reaction", "Species"),
@@ -53,13 +56,16 @@ if _TYPE_CHECKING:
     from .analyzers.bifurcations import Bifurcations
     from .analyzers.cycle import Cycle
     from .analyzers.dose_response import DoseResponse
+    from .analyzers.groups import Groups
     from .analyzers.phases import Phases
+    from .analyzers.reduction import Reduction
     from .analyzers.response import Response
     from .analyzers.robustness import Robustness, compare
     from .analyzers.sensitivity import Sensitivity
     from .analyzers.steady_states import SteadyStates
     from .analyzers.theory import Theory
     from .circuit import Circuit, combine
+    from .design.improving import improve
     from .design.tuning import tune
     from .formats.circuits import save
     from .model.elements import Event, Reaction, Species
@@ -100,6 +106,7 @@ __all__ = [
     "DoseResponse",
     "Event",
     "Grid",
+    "Groups",
     "Phases",
     "Plugin",
     "Prediction",
@@ -108,6 +115,7 @@ __all__ = [
     "Ranges",
     "Reaction",
     "ReducedModel",
+    "Reduction",
     "Report",
     "Response",
     "Robustness",
@@ -121,6 +129,7 @@ __all__ = [
     "Trajectory",
     "combine",
     "compare",
+    "improve",
     "load",
     "load_result",
     "load_trace",

@@ -1,4 +1,4 @@
-"""A plugin's closed-form predictions and reduced models, beside the full model."""
+"""A plugin's predictions and reduced models beside the full model, or else what numerics find."""
 
 import math
 from collections import Counter
@@ -16,6 +16,8 @@ from ..model.validation import changing_parameters
 from ..plugins import registry
 from ..plugins.analysis import Analyzer, Metric, Report
 from ..plugins.plugin import Prediction, ReducedModel
+from .defaults import relative_errors
+from .numerical_theory import NumericalTheory
 from .phases import Phases
 from .phases.report import phase_metrics, time_scale_of
 from .steady_states import SteadyStates
@@ -24,14 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Values = Mapping[str, Metric]
-
-
-def _errors(values: Values, measured: Values) -> dict[str, float]:
-    return {
-        name: value / truth - 1 if truth else math.nan
-        for name, value in values.items()
-        if isinstance(value, float) and isinstance(truth := measured.get(name), float)
-    }
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -47,15 +41,18 @@ class TheoryReport(Report):
     models: Mapping[str, ReducedModel]
     warnings: Sequence[str]
     _circuit: Circuit
+    numerical = False
 
     @property
     def error(self) -> Mapping[str, float]:
         """The relative error of each prediction: predicted / measured - 1."""
-        return _errors(self.predicted, self.measured)
+        return relative_errors(self.predicted, self.measured)
 
     @property
     def reduced_error(self) -> Mapping[str, Mapping[str, float]]:
-        return {name: _errors(values, self.measured) for name, values in self.reduced.items()}
+        return {
+            name: relative_errors(values, self.measured) for name, values in self.reduced.items()
+        }
 
     def metrics(self) -> dict[str, Metric]:
         groups = {"predicted": self.predicted, "error": self.error, **self.reduced}
@@ -111,7 +108,7 @@ class TheoryReport(Report):
 
     def sheets(self) -> list[Sheet]:
         def cell(values: Values, name: str) -> Metric:
-            error = _errors(values, self.measured).get(name, math.nan)
+            error = relative_errors(values, self.measured).get(name, math.nan)
             return (
                 f"{values[name]:.5g} ({error:+.1%})" if math.isfinite(error) else values.get(name)
             )
@@ -157,23 +154,16 @@ def _find_theory(circuit: Circuit) -> Callable[[Circuit], Prediction] | None:
 
 @attrs.frozen
 class Theory(Analyzer):
-    """Sets the theory that a circuit's plugin supplies beside what Phases measures."""
+    """Sets the theory that a circuit's plugin supplies beside what Phases measures.
 
-    def check(self, circuit: Circuit) -> None:
-        self._theory(circuit)
+    Without one, it gives what Groups and Reduction find numerically.
+    """
 
-    def _theory(self, circuit: Circuit) -> Callable[[Circuit], Prediction]:
+    def analyze(self, circuit: Circuit) -> TheoryReport | NumericalTheory:
         require_circuit(circuit)
-        theory = cached(circuit, "theory", lambda: _find_theory(circuit))
-        if theory is None:
-            raise CircuitLabError(
-                f"There is no theory for {circuit.name!r}: no installed plugin supplies one for "
-                "exactly these reactions. Sensitivity and Bifurcations work on any circuit."
-            )
-        return theory
-
-    def analyze(self, circuit: Circuit) -> TheoryReport:
-        prediction = self._theory(circuit)(circuit)
+        if (theory := cached(circuit, "theory", lambda: _find_theory(circuit))) is None:
+            return NumericalTheory.of(circuit)
+        prediction = theory(circuit)
         measured = Phases().analyze(circuit)
         reduced = {
             name: _in_full_units(model, list(measured.duration), time_scale_of(circuit))

@@ -46,6 +46,14 @@ def save(circuit: Circuit, path: PathLike) -> None:
         raise _unknown_format(path)
 
 
+def check_circuit_path(path: PathLike) -> None:
+    """Before long work, so that a mistyped name costs no result."""
+    if as_path(path).suffix.lower() not in (*_YAML, *_SBML):
+        raise _unknown_format(path)
+    if not as_path(path).parent.is_dir():
+        raise CircuitLabError(f"Cannot write {path}: there is no such folder.")
+
+
 def _unknown_format(path: PathLike) -> CircuitLabError:
     return CircuitLabError(
         f"The name of a circuit file ends in .yaml, .xml or .sbml; {path} does not."

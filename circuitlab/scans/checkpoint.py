@@ -58,8 +58,8 @@ class Checkpoint:
             differing.append("circuit")
         if differing:
             raise CircuitLabError(
-                f"{self.folder} is the checkpoint of a different scan: it has another "
-                f"{' and '.join(differing)}. Repeat that scan, or choose another folder."
+                f"{self.folder} is the checkpoint of a different run: it has another "
+                f"{' and '.join(differing)}. Repeat that run, or choose another folder."
             )
         for leftover in self.folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
             with suppress(OSError):

@@ -25,6 +25,7 @@ from .settings import describe, seeded
 from .table import ScanTable
 
 DEFAULT_BUDGET = 5e8
+_LEAST_FAIR_BUDGET = 1e6
 
 
 def scan(
@@ -83,6 +84,16 @@ def scan(
     return ScanTable(circuit, plan.sets, columns.finish(), settings)
 
 
+def fair_budget(
+    circuit: Circuit, analyzer: Analyzer, times: float
+) -> tuple[Mapping[str, Any], float]:
+    """The circuit's metrics, and so many times its work, to stop variants that run away."""
+    with scope() as spending:
+        metrics = analyzer.analyze(circuit).metrics()
+    fair = max(times * spending.spent, _LEAST_FAIR_BUDGET)
+    return metrics, fair if spending.spent else DEFAULT_BUDGET
+
+
 def _takes_batches(analyzer: Analyzer) -> bool:
     """A subclass that overrides `analyze` alone must not inherit another's batches."""
     owners = (c for c in type(analyzer).__mro__ if {"analyze", "analyze_batch"} & vars(c).keys())
@@ -130,3 +141,14 @@ class _Task:
                 return {"regime": "failed", "reason": str(error)}
             except Exception as error:
                 return {"regime": "failed", "reason": f"{type(error).__name__}: {error}"}
+
+
+def analyse_sets(
+    circuit: Circuit, sets: Sets, analyzer: Analyzer, budget: float
+) -> dict[str, Column]:
+    """A small scan of a variant, on this thread. Without `sets`, of its own values."""
+    task = _Task(circuit, analyzer, budget)
+    with scope(quiet=True):
+        if sets:
+            return task((0, sets))
+        return {name: as_column(name, [value]) for name, value in task._point({}).items()}

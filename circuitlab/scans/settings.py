@@ -16,6 +16,7 @@ from ..circuit import Circuit
 T = TypeVar("T")
 _WITHOUT_EFFECT = ("workers", "progress", "_file")
 _LONGEST_LISTED = 100
+_FEWEST_SAMPLES = {"pulses": 64, "runs": 32}
 
 
 def _fields(thing: Any) -> dict[str, tuple[Any, Any]]:
@@ -91,6 +92,16 @@ def reseeded(thing: T, key: tuple[int, int]) -> T:
     return _with_seeds(
         thing, lambda old: int(np.random.default_rng([*key, int(old or 0)]).integers(2**48))
     )
+
+
+def with_effort(thing: T, share: float) -> T:
+    """A copy that takes a share of the samples, if it has a setting for how many."""
+    thing = copy.copy(thing)
+    for name, (count, _) in _fields(thing).items():
+        if name in _FEWEST_SAMPLES and share < 1 and isinstance(count, Real):
+            fewer = max(round(share * float(count)), _FEWEST_SAMPLES[name])
+            object.__setattr__(thing, name, min(fewer, count))
+    return thing
 
 
 def _with_seeds(thing: T, new: Callable[[int | None], int]) -> T:

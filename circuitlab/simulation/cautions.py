@@ -69,5 +69,7 @@ def _fresh(circuit: Circuit, kind: str, names: list[str]) -> list[str]:
     """Among the sets of a scan, only the first to meet a fault tells of it."""
     if not names or (limits := current_scope.get()) is None:
         return names
+    if limits.quiet:
+        return []
     mine = object()
     return [name for name in names if limits.told.setdefault((kind, name), mine) is mine]

@@ -48,6 +48,7 @@ class Scope:
     sets: int = 1
     spent: float = 0.0
     told: dict[Hashable, object] = attrs.Factory(dict)  # the warnings that the whole work has had
+    quiet: bool = False  # its circuits are of our own making, so their slips are not the user's
 
     def check(self, under_way: float = 0, longest_run: float = 0) -> None:
         if any(event.is_set() for event in self.cancelled):
@@ -69,11 +70,13 @@ def scope(
     budget: float = math.inf,
     sets: int = 1,
     told: dict[Hashable, object] | None = None,
+    quiet: bool = False,
 ) -> Iterator[Scope]:
     """A scope inside the current one, which is cancelled with it and has no larger budget."""
     outer = current_scope.get() or Scope()
     inner = Scope((*outer.cancelled, *filter(None, [cancelled])), min(budget, outer.budget), sets)
     inner.told = outer.told if told is None else told
+    inner.quiet = quiet or outer.quiet
     token = current_scope.set(inner)
     try:
         yield inner
