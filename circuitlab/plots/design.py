@@ -76,12 +76,9 @@ def draw_trade_off(
     ax = axes(ax, (8.4, 4))
     ax.scatter(*tried, s=7, color=GREY, alpha=0.45, linewidths=0, label="tried, with few samples")
     for rank, (label, point, errors) in enumerate(finalists):
-        style = {
-            "color": COLORS[(rank - 1) % len(COLORS)] if rank else INK,
-            "marker": "o" if rank else "s",
-        }
+        color, marker = (COLORS[(rank - 1) % len(COLORS)], "o") if rank else (INK, "s")
         text = plain(textwrap.fill(label, 32, max_lines=3))
-        ax.errorbar(*point, xerr=errors[0], yerr=errors[1], linestyle="", label=text, **style)  # type: ignore[arg-type]
+        ax.errorbar(point[0], point[1], errors[1], errors[0], marker, color=color, label=text)
     everything = np.vstack([np.column_stack(tried), *(point for _, point, _ in finalists)])
     across, up = (each[np.isfinite(each)] for each in everything.T)
     ax.set(xscale=scale_of(across), yscale=scale_of(up))

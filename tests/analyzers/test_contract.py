@@ -15,6 +15,7 @@ from circuitlab.plugins import registry
 SETTINGS = {
     "bifurcations": ["mu_B 16 17 --points 3"],
     "dose-response": ["--input mu_B --low 10.1 --high 12 --points 3"],
+    "groups": ["period --parameters omega,mu_B --samples 40 --seed 1"],
     "phases": ["", "--method ssa --seed 1 --pulses 20"],
     "response": ["--input mu_B --to 12", "--input M --to 50 --method ssa --seed 1 --runs 8"],
     "robustness": ["--samples 20 --seed 1"],
@@ -25,6 +26,9 @@ CASES = [
     for name in registry.names("analyzer")
     for each in SETTINGS.get(name, [""])
 ]
+
+
+COSTLY = ("ssa", "sensitivity", "groups", "reduction", "dose")
 
 
 def subject_of(line):
@@ -85,7 +89,7 @@ def test_it_runs_on_the_command_line(case, hal, run_cli, tmp_path):
 def outer_cases(test):
     """Sampling what samples is slow, and shows nothing new."""
     plain = [
-        pytest.param(each, marks=[pytest.mark.slow] * ("ssa" in each or "sensitivity" in each))
+        pytest.param(each, marks=[pytest.mark.slow] * (any(word in each for word in COSTLY)))
         for each in CASES
         if "sobol" not in each
     ]
@@ -117,7 +121,7 @@ def test_it_has_a_robustness(case, hal):
 @outer_cases
 def test_it_tunes(case, hal):
     line, analyzer, _ = case
-    if "bifurcations" in line or "robustness" in line or "ssa" in line:
+    if any(word in line for word in ("bifurcations", "robustness", "ssa", "groups", "reduction")):
         pytest.skip("Hundreds of its analyses take long; test_tuning.py tunes a noisy one.")
     numbers = numbers_of(analyzer.analyze(hal.with_parameters(delta_M=0.055)))
     name, goal = next((k, v) for k, v in numbers.items() if v != numbers_of(case[2]).get(k))

@@ -90,7 +90,16 @@ def test_mfl_regimes(rho_f, rho_b, regime):
         assert report.predicted["dominant"] == report.measured["dominant"]
 
 
-def test_other_reactions_have_no_theory(hal):
-    for circuit in (cl.load("vilar"), hal.with_reactions("A -> 0 @ 1")):
-        with refused("no theory"):
-            cl.Theory().analyze(circuit)
+def test_other_reactions_get_a_numerical_theory(hal):
+    report = cl.Theory().analyze(hal.with_reactions("M -> 0 @ extra", {"extra": 1e-4}))
+    assert report.numerical and not cl.Theory().analyze(hal).numerical
+    assert "found numerically" in str(report) and report.plot().has_data()
+    beta = {"omega": 1, "mu_M": 1, "mu_A": 1, "mu_B": -1, "delta_M": -2}
+    assert report.groups["scaled_duration_B"].exponents == beta
+    assert len(report.models["reduced"].circuit.reactions) == 7
+    assert abs(report.reduced_error["reduced"]["duration_A"]) <= report.reduction.error < 0.05
+
+
+def test_a_circuit_with_nothing_to_explain():
+    with refused("nothing to explain.*undecided"):
+        cl.Theory().analyze(cl.Circuit.parse("0 -> X @ 1"))

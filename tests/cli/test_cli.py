@@ -96,7 +96,6 @@ def test_compare_tune_and_convert(run_cli):
         ("analyze hal phases --puls 3", "Did you mean '--pulses'"),
         ("analyze hal phases --pulses many", "whole number"),
         ("analyze hal bifurcations", "needs --parameter, --low, --high"),
-        ("analyze vilar theory", "no theory"),
         ("scan hal --grid mu_B=1:2", "LOW:HIGH:COUNT"),
         ("scan hal --grid mu_B=1,2 --factor 3", "does not go with"),
         ("reproduce mfl --out x", "no paper"),

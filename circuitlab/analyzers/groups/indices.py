@@ -33,7 +33,8 @@ class Link:
         sums = inputs @ weights.T
         limits = sums.min(axis=0), sums.max(axis=0)
         link = cls(weights, sums.mean(axis=0), sums.std(axis=0) + 1e-300, limits, np.empty(0))
-        return attrs.evolve(link, coefficients=np.linalg.lstsq(link._basis(sums), values)[0])
+        coefficients = np.linalg.lstsq(link._basis(sums), values)[0]
+        return attrs.evolve(link, coefficients=coefficients.astype(float))
 
     def _basis(self, sums: Floats) -> Floats:
         # Polynomials would swing in the thin tails, so those are drawn in, and held past the data.
@@ -70,13 +71,13 @@ class Indices:
         return np.asarray((self._slopes**2).mean(axis=0) * self.inputs.var(axis=0))
 
     def _misses(self, weights: Floats) -> Floats:
-        return self.values - Link.fitted(weights, self.inputs, self.values)(self.inputs)
+        return np.asarray(self.values - Link.fitted(weights, self.inputs, self.values)(self.inputs))
 
     def _left(self, weights: Floats) -> float:
         return float((self._misses(weights) ** 2).mean())
 
     def next_index(self, known: Floats) -> Floats:
-        """The weights of one more sum beside the `known` ones: whole numbers, if that costs little."""
+        """The weights of one more sum beside the `known`: whole numbers, if that costs little."""
         from scipy.optimize import least_squares
 
         def beside(weights: Floats) -> Floats:

@@ -84,7 +84,7 @@ class GroupsReport(Report):
 
         circuit, known = self.table.circuit, np.isfinite(self.table[self.metric])
         group, values = self._values(self.exponents)[known], self.table[self.metric][known]
-        along = np.geomspace(*np.percentile(group, [0.5, 99.5]), 200)
+        along = np.geomspace(np.percentile(group, 0.5), np.percentile(group, 99.5), 200)
         curve = self._link.of_sums(np.log(along)[:, None])
         return draw_collapse(
             (group, values),
@@ -115,7 +115,8 @@ class GroupsReport(Report):
             * (not self.enough),
             "A second does not add much." * (not self.enough and not self.second),
             f"These hardly matter: {', '.join(self.negligible)}." * bool(self.negligible),
-            f"Shares are of the variance of {of_what}, in {self._held_out:,} sets that were held out; seed {self.seed}.",
+            f"Shares are of the variance of {of_what}, in {self._held_out:,} sets that were "
+            f"held out; seed {self.seed}.",
             f"{missing:.1%} of the sets have no {self.metric}, and are left out." * bool(missing),
             "No group can explain the analyzer's own noise." * self._is_noisy,
         ]

@@ -20,7 +20,7 @@ from .report import ReductionReport, Removal
 
 @attrs.frozen
 class Reduction(Analyzer):
-    """Drops reactions, the least harmful first, while `metrics` stay within the relative `tolerance`.
+    """Drops reactions, least harmful first, while `metrics` stay within a relative `tolerance`.
 
     The metrics are those of `analyzer`, by default the durations that Phases gives, or the size and
     timing of the Response to the circuit's own stimulus. The regime must stay too. With `factor`,

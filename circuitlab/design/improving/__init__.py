@@ -32,6 +32,7 @@ from .trials import Trial, Trials
 _REACH = 10  # of a varied parameter without bounds
 _FINALISTS, _PARENTS, _REPEATS = 5, 2, 12
 _LEAST_BUDGET = 30
+_MARGIN = 1.5  # from the bounds, in standard deviations of one analysis
 
 
 def improve(
@@ -175,8 +176,8 @@ def _children(
         circuit = parent.tuned()
         for edit in edits_of(circuit, _scales(circuit, analyzer), moves):
             # The same two edits may be reached in either order.
-            shape = frozenset(str(edit.circuit).split("\n")), frozenset([*parent.words, edit.words])
-            shape += () if edit.knobs else (edit.circuit,)
+            lines = frozenset([*str(edit.circuit).split("\n"), *parent.words, edit.words])
+            shape = lines, None if edit.knobs else edit.circuit
             settable = {*edit.circuit.parameters, *edit.circuit.species_names}
             if shape not in seen:
                 seen.add(shape)
@@ -201,7 +202,7 @@ def _search(
     aim = attrs.evolve(aim, size=abs(float(np.nan_to_num(means[0, 0]))) or 1.0)
     # A search that ends on a bound would be past it half of the time when measured again.
     with np.errstate(all="ignore"):
-        steered = aim.narrowed(math.sqrt(repeats) * np.abs(errors / means)[0, 1:])
+        steered = aim.narrowed(_MARGIN * math.sqrt(repeats) * np.abs(errors / means)[0, 1:])
     race, base = (
         Race(trials, steered, is_noisy, np.random.default_rng(trials.plan.seed)),
         Arm((), circuit, knobs),

@@ -25,20 +25,21 @@ class Aim:
         return (self.objective, *self.keep)
 
     def gaps(self, figures: Floats) -> Floats:
-        """How far each metric is past its lower and its upper bound, as a share of that bound."""
-        bounds = np.array(list(self.keep.values()), float).reshape(-1, 2)
-        finite = np.where(np.isfinite(bounds), np.abs(bounds), 0)
-        sizes = np.where(
-            finite > 0,
-            finite,
-            finite.max(axis=1, keepdims=True, initial=0) + (finite == 0).all(axis=1, keepdims=True),
-        )
-        past = (figures[..., 1:, None] - bounds) * [-1, 1] / sizes
-        return np.asarray(past.reshape(*figures.shape[:-1], bounds.size))
+        """How far each metric is past each finite bound: like the logarithm of their ratio."""
+        gaps = [np.empty((*figures.shape[:-1], 0))]
+        for column, pair in enumerate(self.keep.values(), 1):
+            ends = [
+                (side, end) for side, end in zip((-1, 1), pair, strict=True) if math.isfinite(end)
+            ]
+            for side, end in ends:
+                unit = 1e-6 * abs(end) or 0.1 * max(abs(other) for _, other in ends) or 1
+                past = np.arcsinh(figures[..., column : column + 1] / unit) - np.arcsinh(end / unit)
+                gaps.append(side * past)
+        return np.concatenate(gaps, axis=-1)
 
     def excess(self, figures: Floats) -> Floats:
         """0 for what meets the bounds; infinite for what lacks a metric."""
-        total = np.arcsinh(np.maximum(self.gaps(figures), 0)).sum(axis=-1)
+        total = np.maximum(self.gaps(figures), 0).sum(axis=-1)
         return np.where(np.isfinite(figures).all(axis=-1), total, np.inf)
 
     def cost(self, figures: Floats) -> Floats:

@@ -21,6 +21,7 @@ class Arm:
     centre: Floats = attrs.field(init=False)
     spread: Floats = attrs.field(init=False)
     score: float = np.inf
+    strictness: float = 1.0  # multiplies the penalty, and grows while the bounds are missed
     points: list[Floats] = attrs.Factory(list)  # all that were tried, with their `figures`
     figures: list[Floats] = attrs.Factory(list)
     leaders: Floats = attrs.Factory(lambda: np.empty((0, 0)))  # the best of the last generation
@@ -59,8 +60,8 @@ class Arm:
     @property
     def has_broken(self) -> bool:
         """Whether the last point had no result, after one that had."""
-        worked = np.isfinite(self.figures).all(axis=1)
-        return bool(worked.any() and not worked[-1])
+        worked = [np.isfinite(each).all() for each in self.figures]
+        return any(worked) and not worked[-1]
 
     def draw(self, count: int, generator: np.random.Generator) -> Floats:
         """The centre, and pairs on opposite sides of it."""
@@ -80,7 +81,7 @@ class Arm:
         self.leaders = self.centre[None]
 
     def learn(self, points: Floats, scores: Floats, *, is_noisy: bool) -> None:
-        """An evolution strategy. With noise, the mean of the best is a better guess than the best."""
+        """An evolution strategy. With noise, the mean of the best few beats the very best."""
         order = scores.argsort(kind="stable")[: max(len(scores) // 3, 1)]
         if not len(order := order[np.isfinite(scores[order])]):
             self.score, self.spread = np.inf, self.spread / 2

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import attrs
 
@@ -167,7 +167,7 @@ class _Editor:
         stages, k = self._stages(name, _STAGES - 1), self.fresh(f"mature_{name}")
         path = [*(stage.name for stage in stages), name]
         first = attrs.evolve(reaction, products={**reaction.reactants, path[0]: 1})
-        steps = [first, *(Reaction(a, b, k) for a, b in zip(path, path[1:], strict=False))]
+        steps = [first, *(Reaction(a, b, k) for a, b in pairwise(path))]
         return self.edit(
             f"{name} from {quoted(reaction.equation)} matures in {_STAGES} steps",
             {k: 10 * _STAGES * self._size(name) * self.scales.pace},
@@ -252,7 +252,7 @@ class _Editor:
             if not set(reactions).isdisjoint(self.circuit.reactions):
                 return
             reacting = {name for r in reactions for name in (*r.reactants, *r.products)}
-            rates = {}
+            rates: dict[str, float] = {}
             for reaction in reactions:
                 size = math.prod(
                     self.scales.level.get(n, 1) ** c for n, c in reaction.reactants.items()

@@ -16,7 +16,7 @@ from .trials import Trials
 # The strengths at which a new edit is first tried, as places between its bounds.
 _LADDER = (0.5, 0.33, 0.67, 0.17, 0.83)
 _FIRST_EFFORT, _FIRST_PENALTY = 0.2, 2
-_CHOICES = 2  # repeats, when the last few points of a noisy arm are compared
+_CHOICES = 8  # repeats in all, when the last few points of each noisy arm are compared
 
 
 @attrs.frozen
@@ -108,22 +108,30 @@ class Race:
                 points = [arm.draw(size, self.generator) for arm in arms]
                 found = self._try(arms, points, stage.effort, f"Racing {len(arms)} candidate(s)")
                 for arm, tried, figures in zip(arms, points, found, strict=True):
-                    arm.learn(tried, self.aim.score(figures, stage.penalty), is_noisy=self.is_noisy)
+                    scores = self.aim.score(figures, stage.penalty * arm.strictness)
+                    arm.learn(tried, scores, is_noisy=self.is_noisy)
+                    is_outside = self.aim.excess(figures[scores.argmin()]) > 0
+                    arm.strictness = (
+                        2 * arm.strictness if is_outside else max(arm.strictness / 2, 1)
+                    )
         arms = _leading(arms, _ROUNDS[-1].arms)
         for arm in arms:
             with suppress(_OutOfBudgetError):
-                (self._choose if self.is_noisy else self._polish)(arm)
+                if self.is_noisy:
+                    self._choose(arm, _CHOICES // len(arms))
+                else:
+                    self._polish(arm)
             if not self.is_noisy:
                 arm.centre = arm.points[
                     min(range(len(arm.points)), key=lambda i: self.aim.rank(arm.figures[i]))
                 ]
         return sorted(arms, key=lambda arm: arm.score)
 
-    def _choose(self, arm: Arm) -> None:
+    def _choose(self, arm: Arm, times: int) -> None:
         """The mean of good points may itself be bad, as past the edge of pulsing."""
         if arm.knobs:
             points = np.vstack([arm.centre, arm.leaders])
-            repeats = [self._try([arm], [points], 1, "")[0] for _ in range(_CHOICES)]
+            repeats = [self._try([arm], [points], 1, "")[0] for _ in range(times)]
             arm.move_to_best(points, self.aim.score(np.mean(repeats, axis=0), 100))
 
     def _polish(self, arm: Arm) -> None:
@@ -147,7 +155,8 @@ class Race:
                 arm.centre,
                 method="COBYQA",
                 bounds=Bounds(0, 1),
-                constraints=[NonlinearConstraint(gaps, -np.inf, -1e-5)] * bool(self.aim.keep),
+                constraints=[NonlinearConstraint(gaps, -np.inf, -1e-5)]
+                * bool(len(gaps(arm.centre))),
                 options={
                     "initial_tr_radius": 0.03,
                     "final_tr_radius": 1e-5,

@@ -104,7 +104,7 @@ class Improvement(Report):
         }
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The objective against the first metric that is kept, or without one, in order of trial."""
+        """The objective against the first metric that is kept, or else in order of trial."""
         from ...plots.design import draw_trade_off
 
         aim, circuit = self._aim, self.original.circuit
@@ -142,7 +142,8 @@ class Improvement(Report):
     def _verdict(self) -> str:
         best, name = self.candidates[0], self._aim.objective
         if not best.meets_bounds:
-            return f"Nothing meets the bounds. The nearest is {best.description}, with {best.summary()}."
+            nearest = f"The nearest is {best.description}, with {best.summary()}."
+            return f"Nothing meets the bounds. {nearest}"
         gain = abs(best.metrics[name] - self.original.metrics[name])
         error = math.hypot(best.standard_error[name], self.original.standard_error[name])
         if self.original.meets_bounds and gain <= 3 * error:
@@ -160,10 +161,11 @@ class Improvement(Report):
             lines += [f"  {name} = {value:.4g}" for name, value in each.values.items()]
             rows.append((rank, "\n".join(lines), *map(each.figure, dict.fromkeys(aim.metrics))))
         within = ", ".join(f"{n} from {low:g} to {high:g}" for n, (low, high) in aim.keep.items())
-        title = f"{self.original.circuit.name}: the {'lowest' if aim.sign > 0 else 'highest'} {aim.objective}"
+        extreme = "lowest" if aim.sign > 0 else "highest"
+        title = f"{self.original.circuit.name}: the {extreme} {aim.objective}"
         notes = [
             self._verdict(),
-            f"{self.analyses:,} analyses of {self._structures + 1:,} structure(s); seed {self.seed}.",
+            f"{self.analyses:,} analyses of {self._structures + 1:,} circuit(s); seed {self.seed}.",
             f"The budget left {self._left_out:,} edits untried." * bool(self._left_out),
             f"Means and standard errors are from {self._repeats} fresh seeds."
             * (self._repeats > 1),

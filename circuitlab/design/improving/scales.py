@@ -11,7 +11,7 @@ from ...dynamics.magnitudes import explore
 
 @attrs.frozen
 class Scales:
-    """By species: its level, and the rate at which it is made and lost. `pace` is a typical 1/time."""
+    """Each species' level, and the rate at which it is made and lost. `pace` is 1/time."""
 
     level: dict[str, float]
     flux: dict[str, float]

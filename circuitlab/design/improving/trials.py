@@ -24,7 +24,7 @@ _NO_RESULT = ("failed", "undecided")
 
 @attrs.frozen(eq=False)
 class Trial:
-    """Trials of the same `stream` share their random numbers. `effort` is a share of the samples."""
+    """Trials of one `stream` share their random numbers. `effort` is a share of the samples."""
 
     circuit: Circuit
     sets: Sets
@@ -93,7 +93,7 @@ class Trials:
         return self._streams
 
     def run(self, trials: Sequence[Trial], label: str = "") -> list[Floats]:
-        """The figures of each trial, with a row for each of its sets. Progress shows under `label`."""
+        """The figures of each trial, a row for each set. Progress shows if there is a `label`."""
         numbered = list(enumerate(trials, self._number))
         self._number += len(trials)
         self.spent += sum(map(len, trials))
