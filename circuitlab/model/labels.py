@@ -22,7 +22,7 @@ def metric_colors(metrics: Iterable[str], circuit: Model) -> dict[str, str]:
 def metric_label(metric: str, circuit: Model) -> str:
     if metric.startswith("scaled_"):
         return f"{metric} (units of {circuit.time_scale})"
-    is_time = metric.startswith(("duration", "period", "interval"))
+    is_time = metric.startswith(("duration", "period", "interval", "width", "time_to_peak"))
     return with_unit("Duration" if metric == "duration" else metric, circuit.time_unit * is_time)
 
 

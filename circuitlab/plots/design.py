@@ -43,7 +43,7 @@ def draw_steps(
 ) -> Axes:
     rows = [*steps[-30:], *[refused] * bool(refused[0])]
     ax = axes(ax, (6.4, 1.6 + 0.3 * len(rows)))
-    errors = [100 * min(error, 3 * tolerance) for _, error in rows]
+    errors = [100 * min(error, 3 * tolerance) * math.isfinite(error) for _, error in rows]
     ax.barh(
         range(len(rows)),
         errors,
@@ -74,7 +74,7 @@ def draw_trade_off(
 ) -> Axes:
     """Each finalist has a label, a point and its errors. The first is the original."""
     ax = axes(ax, (8.4, 4))
-    ax.scatter(*tried, s=7, color=GREY, alpha=0.45, linewidths=0, label="tried, with few samples")
+    ax.scatter(*tried, s=7, color=GREY, alpha=0.45, linewidths=0, label="tried")
     for rank, (label, point, errors) in enumerate(finalists):
         color, marker = (COLORS[(rank - 1) % len(COLORS)], "o") if rank else (INK, "s")
         text = plain(textwrap.fill(label, 32, max_lines=3))

@@ -57,9 +57,10 @@ class Checkpoint:
         if _ordered(stored) != _ordered(self.circuit):
             differing.append("circuit")
         if differing:
+            work = "scan" if "design" in self.request else "search"
             raise CircuitLabError(
-                f"{self.folder} is the checkpoint of a different run: it has another "
-                f"{' and '.join(differing)}. Repeat that run, or choose another folder."
+                f"{self.folder} is the checkpoint of a different {work}: it has another "
+                f"{' and '.join(differing)}. Repeat that {work}, or choose another folder."
             )
         for leftover in self.folder.glob(f".chunk-*{PARTIAL_SUFFIX}"):
             with suppress(OSError):

@@ -95,7 +95,7 @@ def test_workers_executors_and_a_checkpoint_change_nothing(tmp_path):
     assert len(CALLS) == 1 + 5
     with ThreadPoolExecutor(2) as pool:
         assert str(smallest(Shape(0.03), seed=first.seed, executor=pool)) == str(first)
-    with refused("different run"):
+    with refused("different search"):
         smallest(**settings, vary="a")
 
 

@@ -103,7 +103,7 @@ class Race:
             size, generations = 4 + 2 * knobs, stage.generations + knobs // 3
             generations *= 1 if self.is_noisy and len(arms) > 1 else 3
             share = self._room / (len(_ROUNDS) + 1 - number)
-            arms = arms[: int(min(len(arms), max(share / (size + 1) / generations, 1)))]
+            arms = arms[: int(min(len(arms), max(share / (size + 1) / 2, 1)))]
             for _ in range(int(min(generations, share / (size + 1) / max(len(arms), 1)))):
                 points = [arm.draw(size, self.generator) for arm in arms]
                 found = self._try(arms, points, stage.effort, f"Racing {len(arms)} candidate(s)")
