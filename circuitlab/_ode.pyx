@@ -1,5 +1,5 @@
 """Deterministic runs: joins a stepper from kernels/ode/ to a watcher from kernels/watch/."""
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
 from ._network cimport (
@@ -11,7 +11,7 @@ cdef extern from "kernels/ode/ode.h" nogil:
     ctypedef struct Equations:
         Table rates, slopes, jacobian, order, lower, upper, lower_starts, upper_starts
         Table probe, state_switches, readout, guards, guarded, forcing, forced
-        Table sources, lags, taps
+        Table probed, sources, lags, taps
         const double *depths
         int32_t has_time
 
@@ -33,6 +33,8 @@ cdef extern from "kernels/ode/ode.h" nogil:
         double *tangents
         double *slopes
         double *readings
+        const uint64_t *seeds
+        Table draws
         int32_t directions, resumed
 
     ctypedef struct Stepper:
@@ -57,10 +59,10 @@ cdef extern from "kernels/ode/ode.h" nogil:
 cdef extern from *:
     """
     extern const Stepper rodas;
-    extern const Watcher phases_watcher, response_watcher, returns_watcher;
+    extern const Watcher phases_watcher, response_watcher, returns_watcher, takeovers_watcher;
     """
     const Stepper rodas
-    const Watcher phases_watcher, response_watcher, returns_watcher
+    const Watcher phases_watcher, response_watcher, returns_watcher, takeovers_watcher
 
 
 cdef const Watcher *watcher_named(name) except NULL:
@@ -70,6 +72,8 @@ cdef const Watcher *watcher_named(name) except NULL:
         return &response_watcher
     if name == "returns":
         return &returns_watcher
+    if name == "takeovers":
+        return &takeovers_watcher
     raise KeyError(name)
 
 
@@ -84,6 +88,7 @@ cdef Equations lend_equations(source):
     equations.lower_starts = table(source.pattern.lower_starts)
     equations.upper_starts = table(source.pattern.upper_starts)
     equations.probe = table(source.probe)
+    equations.probed = table(source.probed)
     equations.state_switches = table(source.state_switches)
     equations.readout = table(source.readout)
     equations.guards = table(source.guards)
@@ -121,6 +126,12 @@ cdef Variations lend_variations(source):
 
 cdef Legs lend_legs(source):
     cdef Legs legs
+    cdef const uint64_t[:, ::1] seeds
+    memset(&legs, 0, sizeof(legs))
+    if source.chance is not None:
+        seeds = source.chance.seeds
+        legs.seeds = &seeds[0, 0]
+        legs.draws = table(source.chance.draws)
     legs.ends = doubles(source.ends)
     legs.rtols = doubles(source.rtols)
     legs.max_steps = doubles(source.max_steps)

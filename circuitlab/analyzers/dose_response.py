@@ -166,14 +166,14 @@ class _Curve:
         parameters = {**circuit.parameters, name: 0}
         # It is compiled once for each structure, so this circuit's numbers go in as settings.
         self._circuit = cached(circuit, "dosed", lambda: circuit.evolve(parameters=parameters))
-        self._numbers = dict(zip(layout.free, layout.numbers(circuit)[0, 1:], strict=True))
+        self._numbers = layout.as_settings(circuit)
         self._name, self._response = name, settings._response(name)
         stimulus = self._response.stimulus_of(self._circuit)
         assert stimulus is not None
         self.signal, self.input = self._response.signal_in(circuit), stimulus.input
 
     def responses(self, doses: Floats) -> Responses:
-        fixed = {name: np.full(len(doses), value) for name, value in self._numbers.items()}
+        fixed = {name: value.repeat(len(doses)) for name, value in self._numbers.items()}
         return self._response.responses(self._circuit, {**fixed, self._name: doses})
 
     def amplitudes(self, doses: Floats) -> Floats:

@@ -26,6 +26,7 @@ class Equations:
     jacobian: Table  # of minus the Jacobian
     pattern: Pattern
     probe: Table
+    probed: Table
     state_switches: Table
     readout: Table
     guards: Table
@@ -125,6 +126,7 @@ def _compile(
         jacobian=table(((pattern.places[entry], *rest) for entry, *rest in partials), 4),
         pattern=pattern,
         probe=flow.program(flow.needs(probed, flowing=True)),
+        probed=table(r - 1 for r in flow.needs(probed, flowing=True) if 0 < r <= layout.states),
         state_switches=flow.program(state_switches),
         readout=flow.program(flow.needs(signals, flowing=True)),
         guards=table(guards, 5),

@@ -106,6 +106,10 @@ class Layout:
             rows[:, 1 + self.free.index(name)] = column
         return rows
 
+    def as_settings(self, circuit: Model, settings: Settings | None = None) -> dict[str, Floats]:
+        """All its plain numbers, for a circuit that was built from one of the same structure."""
+        return dict(zip(self.free, self.numbers(circuit, settings)[:, 1:].T, strict=True))
+
     def start(self, circuit: Model, settings: Settings | None = None) -> Floats:
         return self._row(self.numbers(circuit, settings))
 

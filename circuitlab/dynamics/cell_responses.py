@@ -10,9 +10,9 @@ from ..base.arrays import Column, Floats
 from ..circuit import Circuit
 from ..compiler.deterministic import equations_of
 from ..compiler.influence import species_read_by
-from ..compiler.layout import layout_of
 from ..simulation.derived import Derived
 from ..simulation.ensemble import Ensemble
+from ..simulation.hybrid import Hybrid
 from ..simulation.parallel import map_chunks, worker_count
 from ..simulation.progress import progress_bar
 from .excursions import comes_back, completed, last_part, measure_samples
@@ -30,6 +30,7 @@ _GAP = 3  # between the amplitudes of two kinds of cell, as a ratio
 class Sampling:
     """Response documents these."""
 
+    discrete: tuple[str, ...] | None  # None for the SSA
     runs: int
     seed: int
     volume: float
@@ -67,14 +68,18 @@ class _Signal:
 
     def __call__(self, runs: range) -> Floats:
         circuit, times = self.ensemble.circuit, self.ensemble.times
-        values, recorded = self.ensemble(runs)[0].swapaxes(0, 1), layout_of(circuit).recorded
+        values, recorded = self.ensemble(runs)[0].swapaxes(0, 1), self.ensemble.names
         if self.name in recorded:
             return np.array(values[recorded.index(self.name)])
         return Derived(circuit, times, list(values), values.shape[1:])[self.name]
 
 
 def _paths(circuit: Circuit, signal: str, times: Floats, sampling: Sampling) -> Floats:
-    task = _Signal(Ensemble(circuit, times, sampling.seed, sampling.volume, math.inf), signal)
+    hybrid = (
+        None if sampling.discrete is None else Hybrid(circuit, sampling.discrete, sampling.volume)
+    )
+    ensemble = Ensemble(circuit, times, sampling.seed, sampling.volume, math.inf, hybrid)
+    task = _Signal(ensemble, signal)
     chunks = [range(first, min(first + 64, sampling.runs)) for first in range(0, sampling.runs, 64)]
     paths, workers = (
         np.empty((sampling.runs, len(times))),
@@ -108,6 +113,7 @@ def sample_cells(ode: Responses, stimulus: Stimulus | None, sampling: Sampling) 
     expected = {name: float(values[0]) for name, values in ode.measures.items()}
     span, lead = 1.5 * expected["settled"] or _relaxation(ode), ode.run.since
     if stimulus:
+        whole = sampling.discrete is None or stimulus.input in sampling.discrete
         approach = Responses(circuit, signal, None, {}, 0.0, 10**6).measures["settled"][0]
         lead = max(2 * float(np.nan_to_num(approach)), span)
     for _ in range(_MOST_DOUBLINGS + 1):
@@ -116,7 +122,7 @@ def sample_cells(ode: Responses, stimulus: Stimulus | None, sampling: Sampling) 
         if stimulus:
             before, driven = (
                 lead + time[:-1],
-                stimulus.applied(circuit, lead + span, sampling.volume),
+                stimulus.applied(circuit, lead + span, sampling.volume, whole=whole),
             )
             times = np.append(before, lead + span + time)
         else:

@@ -18,9 +18,9 @@ from ..compiler.readout import values_at
 from ..compiler.totals import amount_weights
 from ..model.elements import size_of
 from ..model.structure import net_changes
+from ..simulation.magnitudes import explore
 from .lagged_spectrum import Characteristic
 from .linearisation import ROUNDING, Spectrum, jacobians_at, spectrum_of
-from .magnitudes import explore
 
 
 class Balance:

@@ -4,20 +4,22 @@ import math
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
 
 from .._ssa import lanes
 from ..base.arrays import Column, Floats
-from ..base.errors import CircuitLabError
 from ..circuit import Circuit
+from ..compiler.deterministic import equations_at_rest
 from ..compiler.layout import layout_of
 from ..compiler.readout import values_at
-from ..compiler.stochastic import Reactions, molecules_per_unit, reactions_of
+from ..compiler.stochastic import molecules_per_unit, reactions_of
 from ..kernels.jobs import Jobs, Status, Watch
 from ..simulation.driver import WIDTHS, run_ssa, supported_widths
 from ..simulation.ensemble import counted_start
+from ..simulation.hybrid import RunFailedError
 from ..simulation.outcome import explain
 from ..simulation.parallel import map_chunks, worker_count
 from ..simulation.progress import polled_progress
@@ -26,10 +28,6 @@ PILOT_RUN = 2**40  # far from the runs that are timed
 LANES = 32  # so many runs cost little more than one
 _PILOT_FIRINGS = 2_000_000
 _ENDINGS = (Status.FINISHED, Status.CYCLE, Status.STEADY, Status.OUT_OF_STEPS)
-
-
-class RunFailedError(CircuitLabError):
-    pass
 
 
 @attrs.frozen(eq=False)
@@ -100,8 +98,17 @@ class Watched:
 class Jumps:
     def __init__(self, circuit: Circuit, volume: float, workers: int | None) -> None:
         self.circuit, self.volume, self.workers = circuit, volume, workers
-        self.start = counted_start(circuit, volume)
         self._per_unit = molecules_per_unit(circuit, volume)
+        self.start = self._start()
+
+    def _start(self) -> Floats:
+        return counted_start(self.circuit, self.volume)
+
+    def compile(
+        self, names: tuple[str, ...], threshold: float | None, mirror: float | None = None
+    ) -> Any:
+        """What `watch` takes. `reactions_of` describes the signals."""
+        return reactions_of(self.circuit, self.volume, names, threshold, mirror)
 
     def scales(self, names: Sequence[str]) -> Floats:
         """The molecules in one unit of each signal."""
@@ -127,7 +134,7 @@ class Jumps:
 
     def reach(self) -> float:
         """As far as a fixed number of firings goes, or past the last firing."""
-        end, timed = 1e-6, len(reactions_of(self.circuit, self.volume).network.clock_switches)
+        end, timed = 1e-6, len(equations_at_rest(self.circuit).network.clock_switches)
         while end < 1e12:
             jobs = self._pilot_run(np.array([4 * end]), _PILOT_FIRINGS)
             if jobs.status[0] != Status.FINISHED:
@@ -147,12 +154,15 @@ class Jumps:
         rows[:, 0], rows[:, 1 : 1 + len(jobs.values[0])] = times, jobs.values[0].T
         return Pilot(self.values(names, rows) * self.scales(names), end, int(jobs.steps[0]))
 
-    def watch(self, compiled: Reactions, task: Task, label: str) -> Watched:
+    def watch(self, compiled: Any, task: Task, label: str) -> Watched:
         count = len(task.runs)
         findings = np.full((count, 1 + task.episodes, 3), np.nan)
         # A vector that is half full takes as long as a full one.
         full = lanes(WIDTHS.index(supported_widths()[-1]))
-        size = max(math.ceil(count / worker_count(self.workers)), 16 if compiled.use_tree else full)
+        size = max(
+            math.ceil(count / worker_count(self.workers)),
+            16 if getattr(compiled, "use_tree", True) else full,
+        )
         chunks = [slice(first, first + size) for first in range(0, count, size)]
         run = partial(self._watch_chunk, compiled, task, findings)
         watched = Watched(findings, np.zeros(count, int), self.start.repeat(count, 0), task.since)
@@ -166,7 +176,7 @@ class Jumps:
             watched.final[chunk] = jobs.final_rows()
         return watched
 
-    def _watch_chunk(self, compiled: Reactions, task: Task, findings: Floats, chunk: slice) -> Jobs:
+    def _watch_chunk(self, compiled: Any, task: Task, findings: Floats, chunk: slice) -> Jobs:
         runs = task.runs[chunk]
         jobs = Jobs(compiled.network, self.start.repeat(len(runs), 0), max_steps=task.firings)
         settings = np.tile([float(task.margin), task.since, task.renews], (len(runs), 1))

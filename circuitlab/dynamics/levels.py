@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 from ..base.arrays import Floats
-from ..compiler.stochastic import reactions_of
 from .baseline import Baseline, outstanding, two_humps
 from .episodes import half_height
 from .jumps import LANES, PILOT_RUN, Jumps, Pilot, Task, Watched
@@ -94,9 +93,7 @@ def search(jumps: Jumps, name: str, pilot: Pilot, firings: float) -> Pulses | No
         return at_half_height(pilot.levels)
     if baseline.memory < 0.01 and (humps := two_humps(values, width)):
         return _half_way(humps[0], humps[1] - humps[0], width)
-    compiled = reactions_of(
-        jumps.circuit, jumps.volume, (name,), rest + (_OUT + _BACK) / 2 * width, mirror=rest
-    )
+    compiled = jumps.compile((name,), rest + (_OUT + _BACK) / 2 * width, mirror=rest)
     for stage, each in enumerate((firings / 64, firings / 8, firings)):
         last = each == firings
         if each < pilot.firings / 4 and not last:

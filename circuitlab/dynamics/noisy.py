@@ -9,13 +9,14 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.display import with_unit
 from ..circuit import Circuit
-from ..compiler.stochastic import Reactions, reactions_of
 from ..simulation.driver import current_scope
+from ..simulation.hybrid import Hybrid, RunFailedError, discrete_species
 from ..simulation.seeds import resolve_seed
 from . import levels
 from .cycles import find_cycles
 from .episodes import summarise
-from .jumps import LANES, PILOT_RUN, Jumps, Pilot, RunFailedError, Task, Watched
+from .hybrid_jumps import HybridJumps
+from .jumps import LANES, PILOT_RUN, Jumps, Pilot, Task, Watched
 from .signals import Signals
 from .verdict import Verdict
 
@@ -29,6 +30,8 @@ _PATIENCE = 2e7
 class Settings:
     """Phases documents these."""
 
+    method: str
+    discrete: tuple[str, ...] | None
     seed: int | None
     pulses: int
     margin: float | None
@@ -51,7 +54,14 @@ class Sampling:
     def __init__(self, settings: Settings, circuit: Circuit, signals: Signals) -> None:
         self.settings, self.circuit, self.signals = settings, circuit, signals
         self.seed = resolve_seed(settings.seed)
-        self.jumps = Jumps(circuit, float(settings.volume), settings.workers)
+        volume, self.discrete = float(settings.volume), None
+        if settings.method == "hybrid":
+            self.discrete = discrete_species(circuit, volume, settings.discrete)
+            self.jumps: Jumps = HybridJumps(
+                Hybrid(circuit, self.discrete, volume), settings.workers
+            )
+        else:
+            self.jumps = Jumps(circuit, volume, settings.workers)
         self.scales = self.jumps.scales(signals.names)
         self.margin = settings.margin
         self.threshold = (
@@ -74,6 +84,7 @@ class Sampling:
             margin=self.margin,
             threshold=None if self.threshold is None else self.threshold / float(self.scales[0]),
             seed=self.seed,
+            discrete=self.discrete,
             **summarise(self.signals.names, episodes),
         )
 
@@ -90,8 +101,8 @@ class Sampling:
         return pilot
 
     @cached_property
-    def compiled(self) -> Reactions:
-        return reactions_of(self.circuit, self.jumps.volume, self.signals.names, self.threshold)
+    def compiled(self) -> object:
+        return self.jumps.compile(self.signals.names, self.threshold)
 
     def _look(self) -> float:
         """The firings of each of the runs that look for pulses, within what a scan allows."""

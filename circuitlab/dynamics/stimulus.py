@@ -24,11 +24,11 @@ class Stimulus:
     to: Value
     duration: Value | None = None
 
-    def applied(self, circuit: Circuit, start: float, volume: float) -> Circuit:
-        """At the time `start`, for the SSA, which gives a species whole molecules."""
+    def applied(self, circuit: Circuit, start: float, volume: float, *, whole: bool) -> Circuit:
+        """At the time `start`. A species gets `whole` molecules, if it has to."""
         names, to = _helper_names(circuit), self.to
         for species in circuit.species:
-            if species.name == self.input and not species.constant:
+            if whole and species.name == self.input and not species.constant:
                 scale = f"({volume!r} * {size_of(species) or 1})"
                 to = f"floor(({to}) * {scale} + 0.5) / {scale}"
         built = _with_events(circuit, attrs.evolve(self, to=to), names)
@@ -50,7 +50,7 @@ class Stimulus:
             circuit, shape, lambda: _with_events(_with_clock(circuit, names["clock"]), shape, names)
         )
         old, new = layout_of(circuit), layout_of(built)
-        given = dict(zip(old.free, old.numbers(circuit, settings)[:, 1:].T, strict=True))
+        given = old.as_settings(circuit, settings)
         given |= {
             names[role]: np.full(len(rests), v)
             for role, v in {**numbers, "start": _AT_ONCE}.items()

@@ -29,6 +29,7 @@ class Verdict:
     margin: float | None = None
     threshold: float | None = None
     seed: int | None = None
+    discrete: tuple[str, ...] | None = None
 
 
 def several_pulses(name: str, count: int) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Table
 from ..compiler.network import Network
@@ -68,6 +69,14 @@ class Accuracy:
 
 
 @attrs.frozen(eq=False)
+class Chance:
+    """Four words for each job, and the registers that get fresh uniform numbers at every stop."""
+
+    seeds: NDArray[np.uint64]
+    draws: Table
+
+
+@attrs.frozen(eq=False)
 class Legs:
     """What each deterministic job has of its own. An empty array is not filled."""
 
@@ -81,6 +90,7 @@ class Legs:
     assigned: Floats = NO_TIMES
     slopes: Floats = NO_TIMES
     readings: Floats = NO_TIMES
+    chance: Chance | None = None
 
     @classmethod
     def alike(cls, jobs: Jobs, states: int, rtol: float, **others: Any) -> "Legs":

@@ -25,7 +25,7 @@ from .seeds import generator_states
 
 WIDTHS = ("scalar", "portable", "avx2", "avx512")  # the order of enum Width
 _SLICE_SECONDS = 0.04
-_FIRINGS_PER_ODE_STEP = 25
+FIRINGS_PER_ODE_STEP = 25
 
 
 class CancelledError(BaseException):
@@ -119,7 +119,7 @@ def _drive(
 def check_ode_budget(steps: float) -> None:
     """For a set whose steps are spread over several runs, in a batch with others."""
     if limits := current_scope.get():
-        limits.check(longest_run=_FIRINGS_PER_ODE_STEP * steps)
+        limits.check(longest_run=FIRINGS_PER_ODE_STEP * steps)
 
 
 def run_ode(
@@ -136,7 +136,7 @@ def run_ode(
     _drive(
         partial(OdeKernel, equations, jobs, legs, accuracy, width, watch),
         jobs,
-        _FIRINGS_PER_ODE_STEP,
+        FIRINGS_PER_ODE_STEP,
         rounds,
     )
 

@@ -9,10 +9,12 @@ import numpy as np
 from ..base.arrays import Floats, Integers
 from ..base.errors import CircuitLabError, quoted
 from ..circuit import Circuit
+from ..compiler.lags import remembering_names
 from ..compiler.layout import layout_of
 from ..compiler.stochastic import molecules_per_unit, reactions_of
 from ..kernels.jobs import Jobs, Status
 from .driver import run_ssa
+from .hybrid import Hybrid
 from .outcome import explain
 from .parallel import map_chunks, worker_count
 from .progress import progress_bar
@@ -59,8 +61,20 @@ class Ensemble:
     seed: int
     volume: float
     max_steps: float
+    hybrid: Hybrid | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of what a run records."""
+        return (*layout_of(self.circuit).recorded, *remembering_names(self.circuit))
 
     def __call__(self, runs: range) -> tuple[Floats, Integers]:
+        if self.hybrid:
+            runner, read = self.hybrid.watching({}), remembering_names(self.circuit)
+            jobs, readings = runner.run(self.seed, runs, self.times, self.max_steps, read=read)
+            for job in np.flatnonzero(jobs.status != Status.FINISHED).tolist():
+                raise CircuitLabError(explain(self.circuit, jobs, job, stochastic=False))
+            return np.hstack([jobs.values, readings]), jobs.steps
         compiled = reactions_of(self.circuit, self.volume)
         starts = np.repeat(counted_start(self.circuit, self.volume), len(runs), axis=0)
         jobs = Jobs(compiled.network, starts, self.times, self.max_steps)
@@ -76,8 +90,12 @@ class Ensemble:
     def run(
         self, runs: int, workers: int | None, executor: object, progress: bool | None
     ) -> tuple[Floats, Integers]:
-        recorded = len(reactions_of(self.circuit, self.volume).network.recorded)
-        counted_start(self.circuit, self.volume)
+        recorded = len(self.names)
+        if self.hybrid:
+            self.hybrid.check()
+        else:
+            reactions_of(self.circuit, self.volume)
+            counted_start(self.circuit, self.volume)
         workers = min(worker_count(workers, executor), runs)
         most = max(
             32, min(_MOST_RUNS_A_CHUNK, _MOST_VALUES_A_CHUNK // (1 + recorded * len(self.times)))

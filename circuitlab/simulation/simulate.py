@@ -1,7 +1,7 @@
 """The simulate function."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -44,48 +44,57 @@ def simulate(
     seed: int | None = None,
     runs: int | None = None,
     volume: float = 1,
+    discrete: Iterable[str] | str | None = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
 ) -> Trajectory:
     """Run a circuit from time 0, and record it at `points` even times up to `end`, or at `times`.
 
-    `method` is "ode", "ssa", or one of scipy's integrators such as "LSODA". The SSA holds
-    concentration times `volume` molecules, and with `runs` gives an ensemble. A setting
-    that the method has no use for gives a warning.
+    `method` is "ode", "ssa", "hybrid", or one of scipy's integrators such as "LSODA". The SSA holds
+    concentration times `volume` molecules, and with `runs` gives an ensemble. The hybrid method
+    does so for the `discrete` species, by default those with few copies, and the rest flow.
+    A setting that the method has no use for gives a warning.
     """
     require_circuit(circuit)
     method = str(method).lower()
-    require_choice("method", method, ["ode", "ssa", *SCIPY_METHODS])
+    require_choice("method", method, ["ode", "ssa", "hybrid", *SCIPY_METHODS])
     volume = require_number("volume", volume, above=0)
     names = (*layout_of(circuit).recorded, *remembering_names(circuit))
     count = 1 if runs is None else require_count("runs", runs)
     grid = _output_times(end, points, times, count * (1 + len(names)))
     step_limit = None if max_steps is None else require_count("max_steps", max_steps)
     warn_of_unmade(circuit)
-    if method == "ssa":
-        warn_of_ignored(method, {"rtol": rtol, "atol": atol, "max_step": max_step})
+    warn_of_ignored(method, {"discrete": None if method == "hybrid" else discrete})
+    if method in ("ssa", "hybrid"):
         from .ensemble import Ensemble
+        from .hybrid import DEFAULT_RTOL, Hybrid, discrete_species
         from .seeds import resolve_seed
 
-        ensemble = Ensemble(circuit, grid, resolve_seed(seed), volume, step_limit or math.inf)
+        hybrid, own = None, dict[str, Any]()
+        if method == "ssa":
+            warn_of_ignored(method, {"rtol": rtol, "atol": atol, "max_step": max_step})
+        else:
+            accuracy = _accuracy(DEFAULT_RTOL if rtol is None else rtol, atol, max_step)
+            hybrid = Hybrid(circuit, discrete_species(circuit, volume, discrete), volume, accuracy)
+            own = {"discrete": list(hybrid.discrete), "rtol": accuracy.rtol}
+        ensemble = Ensemble(
+            circuit, grid, resolve_seed(seed), volume, step_limit or math.inf, hybrid
+        )
         values, firings = ensemble.run(count, workers, executor, progress)
         settings = {
             "method": method,
             "seed": ensemble.seed,
             "runs": runs and count,
             "volume": volume,
+            **own,
         }
         columns = values[0] if runs is None else values.swapaxes(0, 1)
         steps = int(firings[0]) if runs is None else firings
         return simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, steps)
     if runs is not None:
-        raise CircuitLabError("runs applies only to method='ssa'. Drop it, or change the method.")
-    accuracy = Accuracy(
-        _checked_rtol(_DEFAULT_RTOL if rtol is None else rtol),
-        0.0 if atol is None else require_number("atol", atol, above=0),
-        math.inf if max_step is None else require_number("max_step", max_step, above=0),
-    )
+        raise CircuitLabError("runs applies only to method='ssa' or 'hybrid'. Drop it, or use one.")
+    accuracy = _accuracy(_DEFAULT_RTOL if rtol is None else rtol, atol, max_step)
     unused = {"seed": seed, "workers": workers, "executor": executor, "progress": progress or None}
     warn_of_ignored(method, unused | ({} if method == "ode" else {"max_steps": max_steps}))
     solve = partial(_solve, circuit, method, step_limit or _DEFAULT_ODE_STEPS)
@@ -100,10 +109,14 @@ def simulate(
     return simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, taken)
 
 
-def _checked_rtol(rtol: float) -> float:
+def _accuracy(rtol: float, atol: float | None, max_step: float | None) -> Accuracy:
     if not 1e-14 <= require_number("rtol", rtol) <= 0.1:
         raise CircuitLabError(f"rtol must lie between 1e-14 and 0.1, not at {rtol:g}.")
-    return float(rtol)
+    return Accuracy(
+        float(rtol),
+        0.0 if atol is None else require_number("atol", atol, above=0),
+        math.inf if max_step is None else require_number("max_step", max_step, above=0),
+    )
 
 
 def _output_times(

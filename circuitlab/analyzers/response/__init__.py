@@ -23,10 +23,11 @@ from ...dynamics.cell_responses import Sampling, sample_cells
 from ...dynamics.responses import Responses
 from ...dynamics.stimulus import Stimulus
 from ...model.expression import plain_spelling
-from ...model.values import Value, as_value
+from ...model.values import Value, as_names, as_value
 from ...plugins.analysis import Analyzer
 from ...recordings.response import trace_response
 from ...simulation.cautions import warn_of_unmade
+from ...simulation.hybrid import Hybrid, discrete_species
 from ...simulation.seeds import resolve_seed
 from ...simulation.trajectory import Trajectory
 from ..ignored import warn_ignored
@@ -50,7 +51,7 @@ class Response(Analyzer):
     Without a stimulus it runs from its own start, with its own inputs and events, and time counts
     from `at`. `analyze` also takes a Trajectory, such as a measured one, stimulated `at` a time.
 
-    With method="ssa", `runs` cells are stimulated. One fires if its amplitude passes
+    With method="ssa" or "hybrid", `runs` cells are stimulated. One fires if its amplitude passes
     `threshold`, by default one that basal noise does not reach.
     """
 
@@ -67,10 +68,13 @@ class Response(Analyzer):
     threshold: float | None = attrs.field(default=None, kw_only=True)
     seed: int | None = attrs.field(default=None, kw_only=True)
     volume: float = attrs.field(default=1.0, kw_only=True)
+    discrete: tuple[str, ...] | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_names), kw_only=True
+    )
     workers: int | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        require_choice("method", self.method, ("ode", "ssa"))
+        require_choice("method", self.method, ("ode", "ssa", "hybrid"))
         require_count("max_steps", self.max_steps)
         require_count("runs", self.runs, least=8, most=10**5)
         require_number("volume", self.volume, above=0)
@@ -85,6 +89,8 @@ class Response(Analyzer):
         if self.method == "ode":
             noisy = ("runs", "threshold", "seed", "volume", "workers")
             warn_ignored(self, noisy, "with the ODE. For noise, give method='ssa'.")
+        if self.method != "hybrid":
+            warn_ignored(self, ["discrete"], "without method='hybrid'.")
         if self.input:
             warn_ignored(self, ["at"], "with an input: time counts from that stimulus.")
 
@@ -96,8 +102,22 @@ class Response(Analyzer):
         signal, _ = self.signal_in(circuit), self.stimulus_of(circuit)
         if self.method == "ssa":
             reactions_of(circuit, self.volume)
+        if (discrete := self._discrete(circuit)) is not None:
+            Hybrid(circuit, discrete, float(self.volume)).check()
         if not len(equations_of(circuit, (signal,)).relevant):
             raise CircuitLabError(f"There is nothing to watch: {signal!r} depends on no species.")
+
+    def _discrete(self, circuit: Circuit) -> tuple[str, ...] | None:
+        """Unless named, those that have few copies both before the stimulus and under it."""
+        if self.method != "hybrid":
+            return None
+        few = discrete_species(circuit, self.volume, self.discrete)
+        if self.discrete is None and (stimulus := self.stimulus_of(circuit)):
+            driven = with_settings(circuit, {stimulus.input: circuit.value(stimulus.to)})
+            return tuple(
+                name for name in discrete_species(driven, self.volume, None) if name in few
+            )
+        return few
 
     def signal_in(self, circuit: Circuit) -> str:
         require_circuit(circuit)
@@ -138,15 +158,16 @@ class Response(Analyzer):
         self.check(circuit)
         stimulus, found = self.stimulus_of(circuit), self.responses(circuit, {})
         if self.method == "ode" or found.regime[0] not in ("pulse", "step", "none"):
-            return of_ode(found, stimulus, is_stand_in=self.method == "ssa")
+            return of_ode(found, stimulus, is_stand_in=self.method != "ode")
         sampling = Sampling(
+            discrete=self._discrete(circuit),
             runs=int(self.runs),
             seed=resolve_seed(self.seed),
             volume=float(self.volume),
             threshold=self.threshold,
             workers=self.workers,
         )
-        return of_cells(sample_cells(found, stimulus, sampling), found, stimulus, sampling.seed)
+        return of_cells(sample_cells(found, stimulus, sampling), found, stimulus, sampling)
 
     def analyze_batch(self, circuit: Circuit, values: Mapping[str, Floats]) -> Mapping[str, Column]:
         if not self.takes_batches:

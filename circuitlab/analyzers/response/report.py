@@ -12,7 +12,7 @@ from ...base.arrays import Column, Floats
 from ...base.display import Sheet, cell_text, with_unit
 from ...base.errors import CircuitLabError
 from ...circuit import Circuit
-from ...dynamics.cell_responses import Cells
+from ...dynamics.cell_responses import Cells, Sampling
 from ...dynamics.excursions import METRICS
 from ...dynamics.responses import Responses, Run
 from ...dynamics.stimulus import Stimulus
@@ -80,6 +80,7 @@ class ResponseReport(Report):
     standard_error: Mapping[str, float] = attrs.Factory(dict)
     samples: Mapping[str, Floats] = attrs.Factory(dict)
     seed: int | None = None
+    discrete: tuple[str, ...] | None = None
     _circuit: Circuit | None
     _time_unit: str
     _picture: _Picture
@@ -228,7 +229,9 @@ def _typical_cell(cells: Cells) -> int:
     return int(firing[np.abs(np.array(ranks) - len(firing) / 2).sum(axis=0).argmin()])
 
 
-def of_cells(cells: Cells, ode: Responses, stimulus: Stimulus | None, seed: int) -> ResponseReport:
+def of_cells(
+    cells: Cells, ode: Responses, stimulus: Stimulus | None, sampling: Sampling
+) -> ResponseReport:
     circuit, count, share = ode.unstimulated.circuit, len(cells.fired), float(cells.fired.mean())
     samples = {name: values[cells.fired] for name, values in cells.measures.items()}
     means, errors = (
@@ -245,6 +248,9 @@ def of_cells(cells: Cells, ode: Responses, stimulus: Stimulus | None, seed: int)
     ]
     typical = _typical_cell(cells)
     marks = {name: float(v[typical]) if share else math.nan for name, v in cells.measures.items()}
+    discrete = (
+        "" if sampling.discrete is None else f"; discrete: {', '.join(sampling.discrete) or 'none'}"
+    )
     fire = f"{share:.1%} ± {error:.1%} of {count:,} cells fire"
     return ResponseReport(
         signal=ode.run.signal,
@@ -255,7 +261,8 @@ def of_cells(cells: Cells, ode: Responses, stimulus: Stimulus | None, seed: int)
         threshold=cells.threshold,
         standard_error={"fired": error, **{name: errors[name] for name in METRICS}},
         samples={name: samples[name] for name in METRICS},
-        seed=seed,
+        seed=sampling.seed,
+        discrete=sampling.discrete,
         circuit=circuit,
         time_unit=circuit.time_unit,
         picture=_Picture(
@@ -266,7 +273,7 @@ def of_cells(cells: Cells, ode: Responses, stimulus: Stimulus | None, seed: int)
             duration=duration,
         ),
         how=f"{fire}, with an amplitude past {cells.threshold:.3g}"
-        f"{f'; {label}' * bool(stimulus)}; seed {seed}.",
+        f"{f'; {label}' * bool(stimulus)}{discrete}; seed {sampling.seed}.",
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from ...circuit import Circuit
 from ...compiler.field import field_of
 from ...compiler.layout import layout_of
-from ...dynamics.magnitudes import explore
+from ...simulation.magnitudes import explore
 
 
 @attrs.frozen

@@ -29,6 +29,7 @@ typedef struct {
     Table upper;          /* Entry, by row in the reverse order */
     Table lower_starts, upper_starts; /* [2] for each row: its first entry and one past its last */
     Table probe;          /* Instruction: what state_switches need between stops */
+    Table probed;         /* the species among that */
     Table state_switches; /* Instruction */
     Table readout;        /* Instruction: what the signals need between stops */
     Table guards;         /* Guard, in the order of `flow` */

@@ -26,6 +26,8 @@ typedef struct {
     double *tangents;   /* [jobs][variables][directions]: at the start, and then at the end */
     double *slopes;     /* [jobs][points][recorded][directions]: the tangents at the output times; or NULL */
     double *readings;   /* [jobs][signals][points]: the signals at the output times; or NULL */
+    const uint64_t *seeds; /* [jobs][4]; or NULL */
+    Table draws;        /* with seeds: the registers that get fresh uniform numbers at every stop */
     int32_t directions;
     int32_t resumed;    /* the jobs go on from the middle of a run, so no event is due at first */
 } Legs;
@@ -41,6 +43,7 @@ typedef struct {
     double last_step, last_error;
     int64_t clock_stops, rejections;
     int rejected, stalled, chatter, lands, blurred, restarts;
+    uint64_t random[4];
     void *memory;     /* the watcher's */
     History *history; /* NULL without delays */
 } OdeLane;

@@ -1,6 +1,7 @@
 /* What a deterministic run does around its steps: control, output, switches and events. */
 #include <float.h>
 
+#include "../common/xoshiro.h"
 #include "history.h"
 
 #define STALL_LIMIT 20000 /* attempts in a row that do not move the time */
@@ -58,9 +59,21 @@ static int choose_first_step(Ode *ode, int lane, int *culprit)
         step = smaller(step, 0.01 * (1e-6 * REG(scales, i) + fabs(REG(reg, 1 + i))) / fabs(rates[i]));
     }
     OdeLane *run = ode->lane + lane;
-    run->wanted = isinf(step) ? 1e-6 : smaller(step, 1e-3 * larger(run->barrier - ode->time[lane], 1e-3));
+    /* Jumps come too often to start afresh at each, and their times must not depend on the end. */
+    if (ode->legs.seeds) run->wanted = run->last_step ? run->last_step : isinf(step) ? 1e-6 : step;
+    else run->wanted = isinf(step) ? 1e-6 : smaller(step, 1e-3 * larger(run->barrier - ode->time[lane], 1e-3));
     run->last_error = run->rejected = 0;
     return RUNNING;
+}
+
+/* Between 0 and 1, and never either. */
+static void draw_afresh(Ode *ode, int lane)
+{
+    uint64_t *state = ode->lane[lane].random;
+    for (int i = 0; i < ode->legs.draws.rows; i++) {
+        REG(ode_lane(ode, ode->registers, lane), ode->legs.draws.at[i]) = ((double)((state[0] + state[3]) >> 12) + 0.5) * 0x1p-52;
+        ADVANCE_XOSHIRO(state);
+    }
 }
 
 /* At the start and at every switch: fires events, finds the next barrier, and starts afresh.
@@ -71,6 +84,7 @@ static int settle(Ode *ode, int lane, int *culprit)
     Lane reg = ode_lane(ode, ode->registers, lane), state = ode_lane(ode, ode->state, lane);
     for (;;) {
         if (ode->watcher && run->barrier) tell(ode, lane, ode->watcher->before_stop);
+        if (ode->legs.seeds) draw_afresh(ode, lane);
         double echo = INFINITY;
         const int is_echo = REG(reg, 0) == run->barrier && run->barrier < run->clock;
         int status = run->history ? settle_with_history(ode, lane, is_echo, &echo, culprit) : settle_with_tangents(ode, lane, culprit);
@@ -168,7 +182,7 @@ static int accept_step(Ode *ode, int lane, int *culprit)
         else move_inside_step(ode, lane, 1, ode->equations.probe);
         REG(ode_lane(ode, ode->registers, lane), 0) = time;
         run->clock_stops += time == run->clock;
-        run->chatter = crossing && time - start <= 1e-9 * time + 1e-200 ? run->chatter + 1 : 0;
+        run->chatter = crossing && time - start <= (ode->legs.seeds ? 1e-14 : 1e-9) * time + 1e-200 ? run->chatter + 1 : 0;
         int settled = run->chatter > CHATTER_LIMIT ? CHATTERING : settle(ode, lane, culprit);
         return settled != RUNNING ? settled : status;
     }
@@ -207,6 +221,7 @@ static int begin(Ode *ode, int lane, int *culprit)
     ode->rtol[lane] = ode->legs.rtols[run->job];
     load_registers(network, ode->jobs.inputs + run->job * network->inputs, reg);
     load_tangents(ode, lane);
+    if (ode->legs.seeds) memcpy(run->random, ode->legs.seeds + 4 * run->job, sizeof run->random);
     if (run->history) start_history(ode, lane);
     first_scales(ode, lane);
     arm_events(network, was);

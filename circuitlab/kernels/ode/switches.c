@@ -4,6 +4,7 @@
 #define MOST_PIECES 16
 /* Below this share of a step, a switch that has just changed could flicker by rounding. */
 #define FINEST_PIECE 1e-9
+#define CLOSE_BRACKET 2e-14
 
 static int is_equality(const Instruction *in) { return in->op == OP_EQ || in->op == OP_NE; }
 static double gap_of(const Instruction *in, Lane reg) { return REG(reg, in->a) - REG(reg, in->b); }
@@ -18,22 +19,41 @@ static int has_passed(const Ode *ode, const Instruction *in, Lane reg)
     return is_equality(in) && fabs(before) > REG(reg, in->c) && (before < 0 ? now > 0 : now < 0);
 }
 
-static int has_changed(Ode *ode, int lane, double fraction)
+/* As move_inside_step, for the few species that the switches read. */
+static void probe_at(Ode *ode, int lane, double fraction)
+{
+    Lane reg = ode_lane(ode, ode->registers, lane), next = ode_lane(ode, ode->next_state, lane);
+    REG(reg, 0) = ode->time[lane] + fraction * ode->step[lane];
+    for (int i = 0; i < ode->equations.probed.rows; i++) {
+        const int species = ode->equations.probed.at[i];
+        REG(reg, 1 + species) = fraction == 1 ? REG(next, species) : quartic_at(ode->curves + species, fraction);
+    }
+    run_program(ode->equations.probe, reg);
+}
+
+static const Instruction *changed_switch(Ode *ode, int lane, double fraction)
 {
     Lane reg = ode_lane(ode, ode->registers, lane);
-    move_inside_step(ode, lane, fraction, ode->equations.probe);
+    probe_at(ode, lane, fraction);
     const Instruction *in = ROWS(Instruction, ode->equations.state_switches);
     for (int i = 0; i < ode->equations.state_switches.rows; i++, in++) {
         double now = apply_operation(in->op, REG(reg, in->a), REG(reg, in->b), REG(reg, in->c));
-        if (now != REG(reg, in->out) && !(isnan(now) && isnan(REG(reg, in->out)))) return 1;
-        if (has_passed(ode, in, reg)) return 1;
+        if (now != REG(reg, in->out) && !(isnan(now) && isnan(REG(reg, in->out)))) return in;
+        if (has_passed(ode, in, reg)) return in;
     }
-    return 0;
+    return NULL;
 }
+
+static int has_changed(Ode *ode, int lane, double fraction) { return changed_switch(ode, lane, fraction) != NULL; }
 
 static int is_in_doubt(Ode *ode, int lane, Range piece)
 {
-    bound_inside_step(ode, lane, piece, ode->equations.probe);
+    for (int i = 0; i < ode->equations.probed.rows; i++) {
+        const int species = ode->equations.probed.at[i];
+        quartic_bounds(ode->curves + species, piece.low, piece.high, &ode->ranges[1 + species].low, &ode->ranges[1 + species].high);
+    }
+    const double time = ode->time[lane], step = ode->step[lane];
+    bound_program(ode->equations.probe, (Range){time + piece.low * step, time + piece.high * step}, ode->ranges);
     const Instruction *in = ROWS(Instruction, ode->equations.state_switches);
     for (int i = 0; i < ode->equations.state_switches.rows; i++, in++)
         if (may_change(in, ode_lane(ode, ode->registers, lane), ode->ranges)) return 1;
@@ -64,17 +84,43 @@ static Range first_bracket(Ode *ode, int lane)
     return bracket;
 }
 
+/* Most often one comparison changes once. False position finds it far sooner than halving does,
+ * and one bound shows that nothing came before. Gives an empty bracket if that fails. */
+static Range quick_bracket(Ode *ode, int lane)
+{
+    const Range none = {0, 0};
+    Lane reg = ode_lane(ode, ode->registers, lane);
+    const Instruction *in = changed_switch(ode, lane, 1);
+    if (!in || (in->op != OP_LT && in->op != OP_LE)) return none;
+    double from = 0, to = 1, older = *first_gap(ode, in), newer = gap_of(in, reg);
+    for (int i = 0; i < 12 && fabs(to - from) > CLOSE_BRACKET && newer != 0; i++) {
+        const double at = to - newer * (to - from) / (newer - older);
+        if (!(at > 0 && at < 1)) return none;
+        probe_at(ode, lane, at);
+        const double gap = gap_of(in, reg), moved = fabs(at - to);
+        if ((gap > 0) != (newer > 0)) from = to, older = newer;
+        else older *= gap / newer < 1 ? 1 - gap / newer : 0.5; /* Anderson and Björck */
+        to = at, newer = gap;
+        if (moved < CLOSE_BRACKET) break;
+    }
+    const Range bracket = {to - CLOSE_BRACKET, to + CLOSE_BRACKET};
+    if (bracket.low < FINEST_PIECE || bracket.high > 1 || has_changed(ode, lane, bracket.low) || !has_changed(ode, lane, bracket.high)) return none;
+    return is_in_doubt(ode, lane, (Range){0, to - FINEST_PIECE}) ? none : bracket;
+}
+
 double find_state_switch(Ode *ode, int lane)
 {
     const Table switches = ode->equations.state_switches;
     Lane reg = ode_lane(ode, ode->registers, lane);
-    build_curves(ode, lane);
-    move_inside_step(ode, lane, 0, ode->equations.probe);
+    for (int i = 0; i < ode->equations.probed.rows; i++)
+        ode->curves[ode->equations.probed.at[i]] = ode->stepper->curve(ode, lane, ode->equations.probed.at[i]);
+    probe_at(ode, lane, 0);
     for (const Instruction *in = ROWS(Instruction, switches); in < ROWS(Instruction, switches) + switches.rows; in++)
         *first_gap(ode, in) = gap_of(in, reg);
     hold_operands(ode->equations.probe, reg, ode->ranges);
     hold_operands(switches, reg, ode->ranges);
-    Range bracket = first_bracket(ode, lane);
+    Range bracket = quick_bracket(ode, lane);
+    if (!bracket.high) bracket = first_bracket(ode, lane);
     if (!bracket.high) return has_changed(ode, lane, 1); /* by rounding, or to NaN */
     while (bracket.high - bracket.low > 0x1p-53) {
         double middle = (bracket.low + bracket.high) / 2;

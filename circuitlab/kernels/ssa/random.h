@@ -1,15 +1,12 @@
 /* A generator in every lane. Include after ssa.h and vector.h. */
 
-/* xoshiro256+ (Blackman and Vigna 2021), its top 52 bits as a double in [1, 2). */
+#include "../common/xoshiro.h"
+
+/* The top 52 bits of the next output, as a double in [1, 2). */
 INLINE vec draw_one_to_two(bits state[4])
 {
-    bits result = state[0] + state[3], shifted = state[1] << 17;
-    state[2] ^= state[0];
-    state[3] ^= state[1];
-    state[1] ^= state[2];
-    state[0] ^= state[3];
-    state[2] ^= shifted;
-    state[3] = (state[3] << 45) | (state[3] >> 19);
+    bits result = state[0] + state[3];
+    ADVANCE_XOSHIRO(state);
     return as_vec((result >> 12) | ONE_BITS);
 }
 

@@ -7,7 +7,7 @@ from ..circuit import Circuit
 from ..compiler.deterministic import equations_of
 from ..compiler.field import field_of
 from ..kernels.jobs import Accuracy, Jobs
-from ..simulation.driver import run_ode
+from .driver import run_ode
 
 _TRIALS = 10.0 ** np.arange(-40, 41)
 
