@@ -17,7 +17,7 @@ from peers import roadrunner_model
 import circuitlab as cl
 
 SETS, PEER_SETS, CYCLES = 500, 12, 24
-ERROR = 1e-4
+ERROR, POINTS = 1e-4, 1001
 EVERY = 6  # of the models, for time courses
 # BioModels that oscillate.
 OSCILLATORS = (4, 6, 8, 10, 12, 16, 22, 36, 44, 55, 58, 73, 74, 78, 98, 100, 110, 114, 118, 138, 166, 168, 184, 202, 206, 224, 236, 242, 254, 274, 296, 298, 322, 330, 346, 352, 382, 728, 828)  # fmt: skip
@@ -65,13 +65,13 @@ def course_runners(path):
     model.timeCourseSelections = [n if n in plain else f"[{n}]" for n in names]
 
     def ours(rtol, atol):
-        run = cl.simulate(circuit, 100, points=101, rtol=rtol, atol=atol, max_steps=10**6)
+        run = cl.simulate(circuit, 100, points=POINTS, rtol=rtol, atol=atol, max_steps=10**6)
         return np.array([run[name] for name in names])
 
     def theirs(rtol, atol):
         model.resetAll()
         model.integrator.relative_tolerance, model.integrator.absolute_tolerance = rtol, atol
-        return np.array(model.simulate(0, 100, 101)).T
+        return np.array(model.simulate(0, 100, POINTS)).T
 
     return ours(1e-11, None), ours, theirs
 

@@ -1,5 +1,6 @@
 # The structures that the kernels share, and how arrays are lent to them.
 # Whoever fills one must keep the arrays alive for as long as it is in use.
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
@@ -48,22 +49,32 @@ cdef extern from "kernels/watch/watch.h" nogil:
         int64_t settings_each, findings_each
 
 
-cdef inline Table table(const int32_t[:, ::1] rows):
-    cdef Table result
-    result.rows = <int32_t>rows.shape[0]
-    result.at = &rows[0, 0] if rows.shape[0] else NULL
+cdef inline void *borrow(array, Py_ssize_t itemsize, int32_t *rows) except? NULL:
+    """A typed memoryview would cost more than a short run does. NULL if it is empty."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void *start = view.buf if view.len else NULL
+    cdef bint fits = view.itemsize == itemsize and view.ndim > 0
+    if fits and rows != NULL:
+        rows[0] = <int32_t>view.shape[0]
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError("kernels need arrays of their own type")
+    return start
+
+
+cdef inline Table table(rows):
+    cdef Table result = Table(NULL, 0)
+    result.at = <const int32_t *>borrow(rows, sizeof(int32_t), &result.rows)
     return result
 
 
 cdef inline double *doubles(array) except? NULL:
-    if not array.flags.c_contiguous:
-        raise ValueError("kernels need contiguous arrays")
-    cdef const double[::1] flat = array.reshape(-1)
-    return <double *>&flat[0] if flat.shape[0] else NULL
+    return <double *>borrow(array, sizeof(double), NULL)
 
 
-cdef inline int64_t *integers(int64_t[::1] array) except? NULL:
-    return &array[0] if array.shape[0] else NULL
+cdef inline int64_t *integers(array) except? NULL:
+    return <int64_t *>borrow(array, sizeof(int64_t), NULL)
 
 
 cdef inline Network lend_network(source):

@@ -51,8 +51,11 @@ def located(place: str) -> Iterator[None]:
 
 
 def require_number(name: str, value: object, *, above: float = -math.inf) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < math.inf:
-        return float(value)
+    is_real = type(value) in (float, int) or (
+        isinstance(value, Real) and not isinstance(value, bool)
+    )
+    if is_real and above < (number := float(value)) < math.inf:  # type: ignore[arg-type]
+        return number
     bound = f" above {above:g}" if above > -math.inf else ""
     raise CircuitLabError(f"{name} must be a finite number{bound}, not {quoted(value)}.")
 

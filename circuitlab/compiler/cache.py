@@ -12,7 +12,7 @@ _known: WeakKeyDictionary[Structure, dict[Hashable, Any]] = WeakKeyDictionary()
 
 def cached(circuit: Model, key: Hashable, make: Callable[[], T]) -> T:
     """What `make` gives. That must not depend on the circuit's plain numbers, nor hold it."""
-    known = _known.setdefault(structure_of(circuit), {})
+    known = _known.get(structure_of(circuit)) or _known.setdefault(structure_of(circuit), {})
     if key not in known:
         known[key] = make()
     result: T = known[key]

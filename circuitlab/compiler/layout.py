@@ -1,5 +1,6 @@
 """The row of numbers that starts a run: time, species, parameters and captured initial values."""
 
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
@@ -72,6 +73,7 @@ class Layout:
                 *map(lowering.lower, calls),
             ],
         )
+        self._checked: tuple[Callable[[], object], Floats] = object, np.empty(0)
         self._mass_action = [r for r in circuit.reactions if r.law is None]
         self._compartments = sorted(set(filter(None, map(size_of, circuit.species))))
         self._lags = [as_value(call.args[1]) for _, call in delay_calls(circuit)]
@@ -98,10 +100,10 @@ class Layout:
 
     def numbers(self, circuit: Model, settings: Settings | None = None) -> Floats:
         """Time 0 and the circuit's plain numbers: a row for each set of `settings`."""
-        values = {**circuit.parameters, **circuit.initial}
+        values = {**circuit.parameters, **{each.name: each.initial for each in circuit.species}}
         values |= {name: baseline_of(values[name]) for name in self._driven}
-        count = max(map(len, settings.values())) if settings else 1
-        rows = np.tile(np.array([0.0, *(values[name] for name in self.free)]), (count, 1))
+        rows = np.empty((max(map(len, settings.values())) if settings else 1, 1 + len(self.free)))
+        rows[:] = [0.0, *map(values.__getitem__, self.free)]
         for name, column in (settings or {}).items():
             rows[:, 1 + self.free.index(name)] = column
         return rows
@@ -117,9 +119,8 @@ class Layout:
         """Why some sets cannot be run, by row."""
         numbers = self.numbers(circuit, settings)
         state, constants = self._row(numbers)[:, 1 : 1 + self.states], self._constants(numbers)
-        rates, lags, sizes = np.hsplit(
-            constants, np.cumsum([len(self._mass_action), len(self._lags)])
-        )
+        first, last = len(self._mass_action), len(self._mass_action) + len(self._lags)
+        rates, lags, sizes = constants[:, :first], constants[:, first:last], constants[:, last:]
         checks: list[tuple[Floats, np.ndarray, Callable[[int], str], str]] = [
             (
                 state,
@@ -143,13 +144,17 @@ class Layout:
         ]
         found: dict[int, str] = {}
         for values, good, describe, demand in checks:
-            for row, i in np.argwhere(~good).tolist():
+            for row, i in () if good.all() else np.argwhere(~good).tolist():
                 found.setdefault(
                     row, f"The {describe(i)} is {values[row, i]:g}. It must be {demand}."
                 )
         return found
 
     def checked_start(self, circuit: Model) -> Floats:
-        for problem in self.problems(circuit).values():
-            raise CircuitLabError(problem)
-        return self.start(circuit)
+        """The last one is kept, since one call of simulate asks for it several times."""
+        owner, row = self._checked
+        if owner() is not circuit:
+            for problem in self.problems(circuit).values():
+                raise CircuitLabError(problem)
+            self._checked = owner, row = weakref.ref(circuit), self.start(circuit)
+        return row.copy()

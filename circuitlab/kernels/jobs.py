@@ -12,6 +12,7 @@ from ..base.arrays import Floats, Table
 from ..compiler.network import Network
 
 NO_TIMES: Floats = np.empty(0)
+_NO_TANGENTS: Floats = np.empty((0, 0, 0))
 
 
 class Status(IntEnum):
@@ -86,7 +87,7 @@ class Legs:
     peaks: Floats
     resumed: bool = False
     extents: Floats = NO_TIMES
-    tangents: Floats = attrs.field(factory=lambda: np.empty((0, 0, 0)))
+    tangents: Floats = _NO_TANGENTS
     assigned: Floats = NO_TIMES
     slopes: Floats = NO_TIMES
     readings: Floats = NO_TIMES
@@ -95,8 +96,8 @@ class Legs:
     @classmethod
     def alike(cls, jobs: Jobs, states: int, rtol: float, **others: Any) -> "Legs":
         count = len(jobs.inputs)
-        ends, rtols, max_steps = (np.full(count, each) for each in (jobs.end, rtol, math.inf))
-        return cls(ends, rtols, max_steps, np.zeros((count, states)), **others)
+        each = np.array([[jobs.end], [rtol], [math.inf]]).repeat(count, axis=1)
+        return cls(each[0], each[1], each[2], np.zeros((count, states)), **others)
 
 
 @attrs.frozen(eq=False)

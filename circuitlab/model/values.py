@@ -31,6 +31,9 @@ class FrozenMapping(Mapping[str, V]):
             f"{key!r} cannot be set in place. with_parameters and with_initial give a new circuit."
         )
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._items
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._items)
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
+from functools import cache, partial
 from typing import Protocol
 
 import attrs
@@ -84,6 +84,7 @@ def scope(
         current_scope.reset(token)
 
 
+@cache
 def supported_widths() -> list[str]:
     return [name for width, name in enumerate(WIDTHS) if supports(width)]
 
@@ -101,19 +102,19 @@ def _choose_width(jobs: int, lanes: Callable[[int], int]) -> int:
 def _drive(
     start: Callable[[], OdeKernel | SsaKernel], jobs: Jobs, weight: int, rounds: int
 ) -> None:
-    limits = current_scope.get() or Scope()
-    jobs.max_steps = min(jobs.max_steps, limits.budget / weight + 1)
+    if limits := current_scope.get():
+        jobs.max_steps = min(jobs.max_steps, limits.budget / weight + 1)
     kernel, left = start(), len(jobs.inputs)
     while left:
         started = time.perf_counter()
         left = kernel.advance(rounds)
         pace = _SLICE_SECONDS / max(time.perf_counter() - started, 1e-6)
         rounds = max(1, int(rounds * min(pace, 8)))
-        finished = float(jobs.steps.sum())
-        limits.check(
-            weight * (kernel.steps_under_way() + finished), weight * float(jobs.steps.max())
-        )
-    limits.spent += weight * float(jobs.steps.sum())
+        if limits:
+            under_way = kernel.steps_under_way() + float(jobs.steps.sum())
+            limits.check(weight * under_way, weight * float(jobs.steps.max()))
+    if limits:
+        limits.spent += weight * float(jobs.steps.sum())
 
 
 def check_ode_budget(steps: float) -> None:

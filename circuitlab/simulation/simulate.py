@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -25,9 +25,17 @@ from .reference import SCIPY_METHODS, integrate_with_scipy
 from .trajectory import Trajectory, simulated
 
 _DEFAULT_POINTS = 1001
-_WATCHED_POINTS = 200
 _DEFAULT_RTOL = 1e-8
 _DEFAULT_ODE_STEPS = 10_000_000
+_FINISHED = int(Status.FINISHED)  # numpy compares with an enum far more slowly
+
+
+class _Solution(NamedTuple):
+    """`extremes` has a row for each species: its start, and then values that span its range."""
+
+    columns: Floats
+    steps: int | None
+    extremes: Floats
 
 
 def simulate(
@@ -97,8 +105,8 @@ def simulate(
     accuracy = _accuracy(_DEFAULT_RTOL if rtol is None else rtol, atol, max_step)
     unused = {"seed": seed, "workers": workers, "executor": executor, "progress": progress or None}
     warn_of_ignored(method, unused | ({} if method == "ode" else {"max_steps": max_steps}))
-    solve = partial(_solve, circuit, method, step_limit or _DEFAULT_ODE_STEPS)
-    columns, taken = _solve_and_check(circuit, solve, grid, accuracy)
+    solve = partial(_solve, circuit, method, step_limit or _DEFAULT_ODE_STEPS, grid)
+    columns, taken, _ = _solve_and_check(circuit, solve, accuracy)
     settings = {
         "method": method,
         "rtol": accuracy.rtol,
@@ -127,7 +135,12 @@ def _output_times(
             raise CircuitLabError("Say how long to simulate: give an end time, or times=[...].")
         count = _DEFAULT_POINTS if points is None else require_count("points", points, least=2)
         _check_size(count, width)
-        return np.linspace(0, require_number("The end time", end, above=0), count)
+        end = require_number("The end time", end, above=0)
+        even: Floats = np.arange(count, dtype=float) * (
+            end / (count - 1)
+        )  # as linspace has them, in a tenth of its time
+        even[-1] = end
+        return even
     if points is not None:
         raise CircuitLabError("Give points or times, not both.")
     try:
@@ -156,63 +169,58 @@ def _check_size(points: int, width: int) -> None:
 
 
 def _solve_and_check(
-    circuit: Circuit,
-    solve: Callable[[Floats, Accuracy], tuple[Floats, int | None]],
-    times: Floats,
-    accuracy: Accuracy,
-) -> tuple[Floats, int | None]:
-    """Warns of negative concentrations, which a rate law can bring between few output times."""
-    count, watched = len(circuit.species), times
-    if len(times) < _WATCHED_POINTS and any(
-        r.law is not None and r.reactants for r in circuit.reactions
-    ):
-        watched = np.union1d(times, np.linspace(0, times[-1], _WATCHED_POINTS))
-    columns, taken = solve(watched, accuracy)
-    values = columns[:count]
-    if watched[0] > 0 or circuit.events:
-        values = np.column_stack([circuit.initial_state(), values])
+    circuit: Circuit, solve: Callable[[Accuracy], _Solution], accuracy: Accuracy
+) -> _Solution:
+    """Warns of negative concentrations, which a rate law can bring."""
+    solution = solve(accuracy)
+    if not (values := solution.extremes).size or values.min() >= 0:
+        return solution
     negative = below_zero(circuit, values, accuracy.rtol, accuracy.atol)
     if (negative & (values[:, 0] >= 0)).any():
-        # The output may have missed a species' peak, and so its scale. But an error of the
-        # solver changes with the tolerance, and a true value does not.
+        # An error of the solver changes with the tolerance, and a true value does not.
         rtol = accuracy.rtol / 30 if accuracy.rtol > 1e-11 else accuracy.rtol * 30
         with suppress(CircuitLabError):
-            again = solve(watched, attrs.evolve(accuracy, rtol=rtol))[0][:count].min(axis=1)
+            again = solve(attrs.evolve(accuracy, rtol=rtol)).extremes.min(axis=1)
             negative &= np.isclose(again, values.min(axis=1), rtol=0.1, atol=0) | (values[:, 0] < 0)
     warn_of_negative(circuit, values, negative)
-    return (columns if watched is times else columns.take(watched.searchsorted(times), 1)), taken
+    return solution
 
 
 def _solve(
     circuit: Circuit, method: str, steps: int, times: Floats, accuracy: Accuracy
-) -> tuple[Floats, int | None]:
+) -> _Solution:
+    start, count = layout_of(circuit).checked_start(circuit), len(circuit.species)
     if method != "ode":
-        return integrate_with_scipy(circuit, times, method, accuracy), None
-    jobs, columns = solve_from(
-        circuit, layout_of(circuit).checked_start(circuit), times, accuracy, steps
-    )
-    if jobs.status[0] != Status.FINISHED:
+        columns = integrate_with_scipy(circuit, times, method, accuracy)
+        return _Solution(columns, None, np.column_stack([start[0, 1 : 1 + count], columns]))
+    extents = start[0, 1 : 1 + count, None].repeat(2, axis=1)
+    jobs, columns = solve_from(circuit, start, times, accuracy, steps, extents=extents)
+    if jobs.status[0] != _FINISHED:
         raise CircuitLabError(explain(circuit, jobs, 0, stochastic=False))
-    return columns, int(jobs.steps[0])
+    extremes = np.empty((count, 4))
+    extremes[:, 0], extremes[:, 1:3], extremes[:, 3] = (
+        start[0, 1 : 1 + count],
+        extents,
+        jobs.last[0, 1 : 1 + count],
+    )
+    return _Solution(columns, int(jobs.steps[0]), extremes)
 
 
 def solve_from(
-    circuit: Circuit,
-    start: Floats,
-    times: Floats,
-    accuracy: Accuracy,
-    steps: int,
-    *,
-    resumed: bool = False,
+    circuit: Circuit, start: Floats, times: Floats, accuracy: Accuracy, steps: int, **own: Any
 ) -> tuple[Jobs, Floats]:
-    """Also what the layout records, and then the `remembering_names`. NaN follows a failure."""
+    """Also what the layout records, and then the `remembering_names`. NaN follows a failure.
+
+    `own` are more fields of the run's Legs.
+    """
     names = remembering_names(circuit)
     equations = equations_of(circuit, names)
-    jobs, readings = (
-        Jobs(equations.network, start, times, steps),
-        np.full((len(names), len(times)), np.nan),
-    )
-    jobs.values.fill(np.nan)
-    legs = Legs.alike(jobs, len(circuit.species), accuracy.rtol, resumed=resumed, readings=readings)
+    jobs = Jobs(equations.network, start, times, steps)
+    if names:
+        own["readings"] = np.empty((len(names), len(times)))
+    legs = Legs.alike(jobs, len(circuit.species), accuracy.rtol, **own)
     run_ode(equations, jobs, accuracy, legs=legs)
-    return jobs, np.vstack([jobs.values[0], readings]) if names else jobs.values[0]
+    columns = np.vstack([jobs.values[0], legs.readings]) if names else jobs.values[0]
+    if jobs.status[0] != _FINISHED:
+        columns[:, times >= jobs.last[0, 0]] = np.nan
+    return jobs, columns

@@ -30,7 +30,8 @@ def test_a_switching_gene_gives_the_beta_law():
 def test_a_hazard_that_follows_the_flow_and_the_time():
     circuit = parse("x' = 1\n0 -> N; x^2 + 1 + sin(time)")
     assert_poisson(
-        hybrid(circuit, 2, runs=2000, volume=3).amount("N")[:, -1], 3 * (8 / 3 + 3 - np.cos(2))
+        hybrid(circuit, 2, runs=2000, volume=3, discrete="N").amount("N")[:, -1],
+        3 * (8 / 3 + 3 - np.cos(2)),
     )
 
 

@@ -17,6 +17,7 @@ static int holds_zero(Range r) { return r.low <= 0 && r.high >= 0; }
 /* For an operation that is monotonic in each operand. */
 static Range corners(int op, Range a, Range b)
 {
+    if (is_point(b)) return between(apply_operation(op, a.low, b.low, 0), apply_operation(op, a.high, b.low, 0));
     return join(between(apply_operation(op, a.low, b.low, 0), apply_operation(op, a.low, b.high, 0)),
                 between(apply_operation(op, a.high, b.low, 0), apply_operation(op, a.high, b.high, 0)));
 }
@@ -38,9 +39,14 @@ static Range bound(int op, Range a, Range b, Range c)
         return (Range){value, value};
     }
     if (isnan(a.low) || isnan(b.low)) return (Range){NAN, NAN};
+    switch (op) { /* the commonest, without a call for each corner */
+    case OP_ADD: return between(a.low + b.low, a.high + b.high);
+    case OP_SUB: return between(a.low - b.high, a.high - b.low);
+    case OP_MUL: return join(between(a.low * b.low, a.low * b.high), between(a.high * b.low, a.high * b.high));
+    case OP_DIV: return holds_zero(b) ? ANYTHING : join(between(a.low / b.low, a.low / b.high), between(a.high / b.low, a.high / b.high));
+    }
     Range r = corners(op, a, b);
     switch (op) {
-    case OP_DIV: return holds_zero(b) ? ANYTHING : r;
     case OP_POW:
     case OP_STATE_POW:
         if (a.low < 0 && !is_point(b)) return ANYTHING;

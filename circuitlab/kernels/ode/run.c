@@ -23,6 +23,18 @@ static int ask(Ode *ode, int lane, Answer (*question)(void *, const Step *), dou
     return answer.status;
 }
 
+/* Two at a time, which every processor can do. */
+static void sample_curve(Quartic curve, double start, double pace, const double *times, double *values, int64_t count)
+{
+    typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+    const double *c = curve.c;
+    for (int64_t i = 0; i + 1 < count; i += 2) {
+        const Pair x = (*(const Pair *)(times + i) - start) * pace;
+        *(Pair *)(values + i) = c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * c[4])));
+    }
+    if (count % 2) values[count - 1] = quartic_at(&curve, (times[count - 1] - start) * pace);
+}
+
 /* Writes the points before `time`: from the step just taken, or else from the registers. */
 static void record_before(Ode *ode, int lane, double time, int from_step)
 {
@@ -30,21 +42,23 @@ static void record_before(Ode *ode, int lane, double time, int from_step)
     const Table recorded = ode->network.recorded;
     OdeLane *run = ode->lane + lane;
     if (run->point == jobs->points || jobs->times[run->point] >= time) return;
-    if (from_step) build_curves(ode, lane);
-    Lane reg = ode_lane(ode, ode->registers, lane);
-    double *values = jobs->values + run->job * recorded.rows * jobs->points;
     const int64_t first = run->point;
-    for (; run->point < jobs->points && jobs->times[run->point] < time; run->point++) {
-        double fraction = (jobs->times[run->point] - ode->time[lane]) / ode->step[lane];
-        for (int i = 0; i < recorded.rows; i++)
-            values[i * jobs->points + run->point] = from_step && i < ode->network.states
-                ? quartic_at(ode->curves + i, fraction) : REG(reg, recorded.at[i]);
-        if (!ode->legs.readings) continue;
-        if (from_step) move_inside_step(ode, lane, fraction, ode->equations.readout);
-        const Table signals = ode->network.signals;
-        for (int s = 0; s < signals.rows; s++)
-            ode->legs.readings[(run->job * signals.rows + s) * jobs->points + run->point] = REG(reg, signals.at[s]);
+    int64_t end = first;
+    while (end < jobs->points && jobs->times[end] < time) end++;
+    const Lane reg = ode_lane(ode, ode->registers, lane);
+    const double start = ode->time[lane], pace = 1 / ode->step[lane], *restrict times = jobs->times;
+    if (from_step) build_curves(ode, lane);
+    for (int i = 0; i < recorded.rows; i++) {
+        double *restrict values = jobs->values + (run->job * recorded.rows + i) * jobs->points;
+        if (from_step && i < ode->network.states) sample_curve(ode->curves[i], start, pace, times + first, values + first, end - first);
+        else for (int64_t point = first; point < end; point++) values[point] = REG(reg, recorded.at[i]);
     }
+    const Table signals = ode->network.signals;
+    for (int64_t point = first; ode->legs.readings && point < end; point++) {
+        if (from_step) move_inside_step(ode, lane, (times[point] - start) * pace, ode->equations.readout);
+        for (int s = 0; s < signals.rows; s++) ode->legs.readings[(run->job * signals.rows + s) * jobs->points + point] = REG(reg, signals.at[s]);
+    }
+    run->point = end;
     if (ode->legs.slopes) record_tangents(ode, lane, first, from_step);
 }
 
