@@ -37,10 +37,12 @@ _HOMES = {
     ".plugins.analysis": ("Analyzer", "Report"),
     ".plugins.loading": ("load",),
     ".plugins.plugin": ("Plugin", "Prediction", "ReducedModel"),
+    ".recordings.cells": ("load_recording",),
     ".recordings.traces": ("load_trace",),
     ".scans.designs": ("Around", "Grid", "Ranges", "Table"),
     ".scans.loading": ("load_result",),
     ".scans.runner": ("scan",),
+    ".scans.survey": ("survey",),
     ".scans.table": ("ScanTable",),
     ".simulation.simulate": ("simulate",),
     ".simulation.trajectory": ("Trajectory",),
@@ -64,10 +66,12 @@ if _TYPE_CHECKING:
     from .plugins.analysis import Analyzer, Report
     from .plugins.loading import load
     from .plugins.plugin import Plugin, Prediction, ReducedModel
+    from .recordings.cells import load_recording
     from .recordings.traces import load_trace
     from .scans.designs import Around, Grid, Ranges, Table
     from .scans.loading import load_result
     from .scans.runner import scan
+    from .scans.survey import survey
     from .scans.table import ScanTable
     from .simulation.simulate import simulate
     from .simulation.trajectory import Trajectory
@@ -116,6 +120,7 @@ __all__ = [
     "combine",
     "compare",
     "load",
+    "load_recording",
     "load_result",
     "load_trace",
     "parts",
@@ -123,5 +128,6 @@ __all__ = [
     "scan",
     "simulate",
     "species_colors",
+    "survey",
     "tune",
 ]

@@ -1,11 +1,14 @@
 """Reading text as people save it, and writing so that a failure loses nothing."""
 
 import codecs
+import gzip
 import os
 import re
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -34,15 +37,28 @@ def as_path(path: object) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
-    """Unicode in any form, or else the encoding that an XML file declares, or Windows-1252."""
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """Unpacked, if the file is gzipped. The limit is on what comes out."""
     try:
         with as_path(path).open("rb") as file:
-            data = file.read(limit + 1)
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            # In pieces, since one read would set aside the whole limit.
+            data = b"".join(islice(iter(lambda: stream.read(2**20), b""), limit // 2**20 + 1))
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise CircuitLabError(f"{path} is gzipped, but damaged or cut short.") from None
     except OSError as error:
         raise CircuitLabError(f"Cannot read {path}: {error.strerror}.") from None
     if len(data) > limit:
         raise CircuitLabError(f"{path} is larger than the limit of {limit >> 20} MB.")
+    return data
+
+
+def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
+    return decoded(read_bytes(path, limit), path)
+
+
+def decoded(data: bytes, path: PathLike) -> str:
+    """Unicode in any form, or else the encoding that an XML file declares, or Windows-1252."""
     for encoding in _encodings(data):
         with suppress(UnicodeError, LookupError):
             text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")

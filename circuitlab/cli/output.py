@@ -76,7 +76,7 @@ class Output:
                 raise CircuitLabError(f"Cannot write {path}: its folder does not exist.")
 
     def deliver(self, result: Any) -> None:
-        """`result` is a Trajectory, a ScanTable, or anything with metrics()."""
+        """`result` is a Trajectory, a table, or anything with metrics()."""
         from ..plugins.analysis import metrics_sheet
 
         try:
@@ -118,12 +118,12 @@ class Output:
         elif ending == ".npz":
             if not hasattr(stored, "save"):
                 raise CircuitLabError(
-                    "Only trajectories and scans go into .npz. Use .csv or .json."
+                    "Only trajectories and tables go into .npz. Use .csv or .json."
                 )
             stored.save(self.out)
         else:
             columns = (
-                stored.as_columns()
+                getattr(stored, "as_exported", stored.as_columns)()
                 if hasattr(stored, "save")
                 else {k: np.array([v]) for k, v in result.metrics().items()}
             )

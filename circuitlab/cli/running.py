@@ -17,6 +17,13 @@ from .options import (
     run_options,
 )
 from .output import Output, print_json, print_tables
+from .recorded import (
+    analyze_recording,
+    is_recording,
+    recording_options,
+    take_recording_options,
+    with_own_options,
+)
 from .settings import WithAnalyzer, make_analyzer, split_words, warn_of_unused_seed
 
 
@@ -67,49 +74,35 @@ def simulate(
 @click.argument("analyzer")
 @click.argument("settings", nargs=-1, type=click.UNPROCESSED)
 @circuit_options
-@click.option("--time-column", metavar="NAME", help="Where a measured trace has its times.")
+@recording_options
 @run_options
 @output_options
-def analyze(
-    source: str, analyzer: str, settings: tuple[str, ...], time_column: str | None, **given: Any
-) -> None:
-    """Run an analyzer on a circuit, or 'phases' on a trace (.csv, .tsv, .npz).
+def analyze(source: str, analyzer: str, settings: tuple[str, ...], **given: Any) -> None:
+    """Run an analyzer on a circuit, or on a recording (.csv, .tsv, .xlsx, .gz, .npz).
 
     SETTINGS are the analyzer's own options, which --help lists after its name:
 
     \b
       circuitlab analyze hal phases --method ssa --pulses 2000
       circuitlab analyze hal bifurcations mu_B 1 1000
+      circuitlab analyze cells.csv phases --out report.csv --plot report.png
     """
-    from ..analyzers.phases import Phases
-    from ..formats.tables import TABLE_SUFFIXES
-    from ..recordings.traces import load_trace
-    from ..scans.loading import load_result
-
     output = Output(*map(given.pop, ("out", "plot", "as_json")))
-    shared = {key: given.pop(key) for key in ("seed", "workers")}
-    subject: Any
-    if source.lower().endswith((*TABLE_SUFFIXES, ".npz")):
-        chosen = make_analyzer(analyzer, settings, species=given.pop("phases"))
-        if not isinstance(chosen, Phases) or any(given.values()):
-            raise CircuitLabError(
-                "A trace takes only the analyzer 'phases', and no --set or --preset."
-            )
-        stored = source.lower().endswith(".npz")
-        unused = {"seed": shared["seed"], "time_column": time_column if stored else None}
-        options.warn_ignored(unused, "for this trace.")
-        subject = load_result(source) if stored else load_trace(source, time=time_column)
+    how = take_recording_options(given)
+    if is_recording(source):
+        report = analyze_recording(source, analyzer, settings, how, given)
     else:
-        chosen, subject = (
-            make_analyzer(analyzer, settings, **shared),
-            open_circuit(source, **given),
-        )
+        shared = {key: given.pop(key) for key in ("seed", "workers")}
+        chosen = make_analyzer(analyzer, with_own_options(analyzer, settings, how), **shared)
+        circuit = open_circuit(source, **given)
         warn_of_unused_seed(shared["seed"], chosen)
-        options.warn_ignored({"time_column": time_column}, "for a circuit.")
-    report = chosen.analyze(subject)
+        options.warn_ignored(how, "for a circuit.")
+        report = chosen.analyze(circuit)
     output.deliver(report)
     if getattr(report, "regime", None) == "failed":
         raise CircuitLabError(f"The analysis failed. {report.reason}")
+    if is_recording(source) and hasattr(report, "failed") and report.failed.all():
+        raise CircuitLabError(f"The analysis failed for every cell. {report['reason'][0]}")
 
 
 @click.command(cls=WithAnalyzer)

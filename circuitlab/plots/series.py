@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from ..base.arrays import Floats
-from .style import GREY, axes, finish, plain
+from .style import GREY, INK, axes, finish, plain
 
 
 def draw_time_course(
@@ -30,22 +31,38 @@ def draw_time_course(
             style = "steps-post" if stepped else "default"
             width = 1.0 if stepped else 1.5
             ax.plot(time, values, color=color, label=plain(name), drawstyle=style, linewidth=width)
+            known = np.pad(np.isfinite(values), 1)
+            if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # which no line would show
+                ax.plot(time[alone], values[alone], ".", color=color, markersize=4)
     ax.margins(x=0)
     return finish(ax, *labels)
 
 
 def mark_phases(
-    ax: Axes, spans: Sequence[tuple[str, float, float]], threshold: float | None
+    ax: Axes,
+    spans: Mapping[str, tuple[Floats, Floats]],
+    threshold: float | None,
+    baseline: tuple[Floats, Floats] | None = None,
+    outliers: Sequence[tuple[Floats, Floats]] = (),
 ) -> Axes:
-    """Shades each (name, start, end) in the colour of that name's curve."""
+    """Shades from each start to its end, in the colour of that name's curve."""
     colors = {line.get_label(): line.get_color() for line in ax.lines}
-    for name, start, end in spans[:1000]:
-        ax.axvspan(start, end, color=colors[plain(name)], alpha=0.15, linewidth=0)
-    if threshold is None:
-        return ax
+    for name, (starts, ends) in spans.items():
+        for start, end in zip(starts[:1000], ends, strict=False):
+            ax.axvspan(start, end, color=colors[plain(name)], alpha=0.15, linewidth=0)
     labels = [text.replace(r"\$", "$") for text in (ax.get_xlabel(), ax.get_ylabel())]
-    ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label="threshold")
-    return finish(ax, labels[0], labels[1])
+    if threshold is not None:
+        ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label="threshold")
+    if baseline:
+        ax.plot(*baseline, color=INK, linestyle="--", linewidth=1, label="baseline")
+    if any(len(times) for times, _ in outliers):
+        ax.plot(*np.hstack(outliers), "x", color=INK, label="outlier")
+    handles = ax.get_legend_handles_labels()[0]
+    if len(spans) == 1 and ax.patches:
+        handles.append(
+            Patch(color=ax.patches[-1].get_facecolor(), linewidth=0, label="timed pulse")
+        )
+    return finish(ax, labels[0], labels[1], handles)
 
 
 def draw_response(

@@ -1,56 +1,79 @@
-"""Measured time series."""
+"""One measured cell, or one run, from a file."""
 
-import re
-
-import numpy as np
-
-from ..base.errors import CircuitLabError
+from ..base.errors import CircuitLabError, quoted, warn
 from ..base.files import PathLike
-from ..formats.tables import match_headers, read_table
+from ..formats.tables.block import Block
+from ..formats.tables.choosing import NO_TABLE, read_block
+from ..formats.tables.grid import Kind
 from ..simulation.trajectory import Trajectory
+from .keys import Keys, first_repeat
+from .reading import Source
+from .roles import look_alike
+from .splitting import SIGNAL, bare_names, one_cell, timed_rows
 
-_WITH_UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_MANY = "For many cells or channels, use load_recording."
 
 
-def load_trace(path: PathLike, *, time: str | None = None) -> Trajectory:
-    """Read a CSV or TSV of signals over time. Empty cells are gaps.
+def is_exported(block: Block) -> bool:
+    """Whether Trajectory.to_csv wrote it, whose names have no units to take off."""
+    return block.names[0] in ("time", "time index") and block.names[-1].startswith(
+        f"{block.names[0]} ("
+    )
 
-    `time` names the time column: by default the one called time or t, or else the first.
-    A unit in brackets after a name is not part of the name.
+
+def holds_one_trace(source: Source, named: list[str]) -> bool:
+    """Whether its columns are signals of one cell: some are `named`, or they are one or a pair."""
+    block, columns = source.block, source.measures()
+    names = bare_names(block, columns)
+    asked = bool(named) and named[0].lower() != SIGNAL
+    few = len(columns) == 1 or (len(columns) == 2 and not look_alike(names) and not source.turned)
+    plain = block.header_line and not block.strays and len(set(names)) == len(names)
+    if not (plain and (asked or few or is_exported(block))) or Keys(block, source.clock).choose():
+        return False
+    return asked or not any(block.tally[Kind.TEXT, i] for i in columns)
+
+
+def trace_of(source: Source) -> Trajectory:
+    block, clock = source.block, source.clock
+    for line, text in block.strays:
+        raise CircuitLabError(
+            f"{block.path}, line {line}: {quoted(text)} starts no row of data. "
+            "Remove it, or use load_recording, which passes over such rows."
+        )
+    columns = source.require_some(source.measures())
+    if block.header_line:
+        block.require_names(columns, _MANY)
+    for column in columns:
+        block.numbers(column, Kind.TEXT, Kind.STAMP)
+    rows = timed_rows(block, clock.times, columns).nonzero()[0]
+    if (repeat := first_repeat(clock.times[rows])) is not None:
+        raise block.error(
+            rows[repeat],
+            f"{block.name(clock.column or 0)!r} is {clock.times[rows[repeat]]:g} twice. A trace is one "
+            f"run, with one row a time. {_MANY} If the times are in another column, name that one.",
+        )
+    if keys := Keys(block, clock).choose():
+        raise CircuitLabError(f"{block.path}: {source.said(keys)} names several cells. {_MANY}")
+    names = [block.name(i) for i in columns] if is_exported(block) else bare_names(block, columns)
+    trace, remark = one_cell(block, clock, columns, names)
+    if remark:
+        warn(f"{block.path}: {remark}")
+    return trace
+
+
+def load_trace(
+    path: PathLike,
+    *,
+    time: str | None = None,
+    step: float | str | None = None,
+    sheet: str | int | None = None,
+) -> Trajectory:
+    """Read one cell's signals over time, from any file that load_recording takes.
+
+    `time` names the clock's column, and `settings["clock"]` says which was taken. Empty cells
+    are gaps. A unit in brackets after a name is not part of the name.
     """
-    reading = read_table(path)
-    headers = list(reading.columns)
-    split = {h: m.groups() if (m := _WITH_UNIT.fullmatch(h)) else (h, "") for h in headers}
-    names = [name for name, _ in split.values()]
-    if len(set(names)) < len(names):
-        names = headers
-    if len(headers) < 2:
-        raise CircuitLabError(
-            f"{path}: a trace needs a column of times and one or more of signals."
-        )
-    if time is None:
-        guesses = (
-            i
-            for form in (r"(?i)time(?![a-z]).*", "t")
-            for i, n in enumerate(names)
-            if re.fullmatch(form, n)
-        )
-        clock = next(guesses, 0)
-    else:
-        clock = (
-            headers.index(time)
-            if time in headers
-            else names.index(match_headers(str(path), [time], names)[0])
-        )
-    times = reading.columns[headers[clock]]
-    for row in np.flatnonzero(np.isnan(times)):
-        raise CircuitLabError(f"{path}, line {reading.lines[row]}: the time is missing.")
-    order = np.argsort(times, kind="stable")
-    for row in order[1:][np.diff(times[order]) == 0]:
-        raise CircuitLabError(
-            f"{path}, line {reading.lines[row]}: {headers[clock]!r} is {times[row]:g} twice. "
-            "A trace is one run, with one row a time. "
-            "If the times are in another column, name that one."
-        )
-    signals = {names[i]: reading.columns[h][order] for i, h in enumerate(headers) if i != clock}
-    return Trajectory(times[order], signals, time_unit=split[headers[clock]][1])
+    block = read_block(path, sheet)
+    if not block.header_line and step is None and block.is_numeric(0):
+        raise CircuitLabError(f"{path}: {NO_TABLE} Give step=, or use load_recording.")
+    return trace_of(Source.of(block, time, None, step))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..base.arrays import Column, Floats
 from ..base.errors import CircuitLabError, quoted
+from ..formats.archive import group
 
 
 @attrs.define(eq=False)
@@ -77,6 +78,22 @@ class Columns(Mapping[str, Column]):
         order = sorted(self.stored, key=lambda name: (name == "reason", self._first_seen[name]))
         self.stored = {name: self.stored[name] for name in order}
         return self
+
+    def as_stored(self) -> tuple[dict[str, list[str]], dict[str, Column]]:
+        """The words that codes stand for, and the arrays."""
+        stored = self.stored.items()
+        return (
+            {name: list(each.labels) for name, each in stored if isinstance(each, Words)},
+            {f"metrics/{k}": v.codes if isinstance(v, Words) else v for k, v in stored},
+        )
+
+    @classmethod
+    def restored(cls, words: Mapping[str, list[str]], arrays: Mapping[str, Column]) -> "Columns":
+        columns = cls(len(arrays["metrics/reason"]))
+        for name, values in group(arrays, "metrics/").items():
+            labels = {word: i for i, word in enumerate(words.get(name, ()))}
+            columns.stored[name] = Words(values, labels) if labels else values
+        return columns
 
     def __getitem__(self, name: str) -> Column:
         column = self.stored[name]

@@ -186,7 +186,8 @@ class Grid:
 class Table:
     """The given sets: a column of values for each parameter, or a CSV file of them.
 
-    A file's column of words, such as remarks, is passed over unless it names a parameter.
+    A file's column of words, such as remarks, or one that numbers the sets, is passed over unless
+    it names a parameter.
     """
 
     values: Mapping[str, Floats]
@@ -206,13 +207,12 @@ class Table:
         self.__attrs_init__(columns, None)
 
     def sets(self, circuit: Circuit) -> Sets:
-        names = list(self.values)
+        columns = self.values
         if self._file:
-            names = self._file.match([*circuit.parameters, *circuit.species_names])
-        check_names(circuit, names)
-        return {
-            name: column.copy() for name, column in zip(names, self.values.values(), strict=True)
-        }
+            known = [*circuit.parameters, *circuit.species_names]
+            columns = self._file.match(known, circuit.time_unit)
+        check_names(circuit, columns)
+        return {name: column.copy() for name, column in columns.items()}
 
 
 Design = Around | Ranges | Grid | Table

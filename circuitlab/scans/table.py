@@ -17,7 +17,7 @@ from ..circuit import Circuit, freed
 from ..compiler.readout import start_values
 from ..formats.archive import Contents, group, unpack_circuit
 from ..simulation.result import Result
-from .columns import Columns, Words
+from .columns import Columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,15 +79,9 @@ class ScanTable(Result):
         return {**self._varied(), **self.metrics}
 
     def as_stored(self) -> Contents:
-        stored = self.metrics.stored
-        arrays: dict[str, Column] = {f"parameters/{k}": v for k, v in self.parameters.items()}
-        arrays |= {
-            f"metrics/{k}": v.codes if isinstance(v, Words) else v for k, v in stored.items()
-        }
-        labels = {
-            name: list(each.labels) for name, each in stored.items() if isinstance(each, Words)
-        }
-        return "scan", {"labels": labels}, arrays
+        labels, metrics = self.metrics.as_stored()
+        parameters = {f"parameters/{name}": values for name, values in self.parameters.items()}
+        return "scan", {"labels": labels}, parameters | metrics
 
     def plot(self, metric: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """A map for a grid of two parameters, curves for one parameter, or else histograms.
@@ -163,11 +157,6 @@ class ScanTable(Result):
 
 
 def restored_table(header: dict[str, Any], arrays: dict[str, Column], path: PathLike) -> ScanTable:
-    columns = Columns(len(arrays["metrics/reason"]))
-    for name, values in group(arrays, "metrics/").items():
-        labels = header["labels"].get(name)
-        columns.stored[name] = (
-            Words(values, {w: i for i, w in enumerate(labels)}) if labels else values
-        )
+    columns = Columns.restored(header["labels"], arrays)
     circuit, parameters = unpack_circuit(header, path), group(arrays, "parameters/")
     return ScanTable(circuit, parameters, columns, header["settings"], header["circuitlab"])

@@ -1,5 +1,6 @@
 """Values over time: simulated, or measured."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Column, Floats, Integers
 from ..base.display import Sheet, with_unit
-from ..base.errors import CircuitLabError, unknown
+from ..base.errors import CircuitLabError, require_number, unknown
 from ..base.files import PathLike
 from ..base.version import VERSION
 from ..circuit import Circuit
 from ..compiler.cache import cached
 from ..formats.archive import Contents, group, unpack_circuit
+from ..formats.tables import write_table
 from ..model.expression import PLACEMENTS, RESERVED, as_node, plain_spelling
 from ..model.printing import to_text
 from ..model.validation import kinds_of
@@ -144,6 +146,27 @@ class Trajectory(Result):
             index = {"run": np.arange(self._shape[0]).repeat(len(self.time)), **index}
         return {**{f"{k} index" if k in named else k: v for k, v in index.items()}, **named}
 
+    def as_exported(self) -> dict[str, Column]:
+        """The time comes again at the end, with its unit: programs look for plain "time"."""
+        columns = self.as_columns()
+        clock, bracketed = next(iter(columns)), any(name[-1:] in ")]" for name in self.names)
+        if len(self._shape) == 1 and (self.time_unit or bracketed):
+            columns.setdefault(f"{clock} ({self.time_unit or '-'})", self.time)
+        return columns
+
+    def to_csv(self, path: PathLike) -> None:
+        write_table(path, self.as_exported())
+
+    def between(self, start: float | None = None, end: float | None = None) -> "Trajectory":
+        """The values of `names` from one time to another, as a trace without a circuit."""
+        low = -math.inf if start is None else require_number("start", start)
+        high = math.inf if end is None else require_number("end", end, above=low)
+        part = slice(self.time.searchsorted(low), self.time.searchsorted(high, "right"))
+        values = {name: self[name][..., part] for name in self.names}
+        cut = simulated(None, self.time[part], values, self.settings, self.steps)
+        cut.time_unit = self.time_unit
+        return cut
+
     def as_stored(self) -> Contents:
         arrays: dict[str, Column] = {"time": self.time}
         arrays |= {f"values/{name}": values for name, values in self._values.items()}
@@ -188,6 +211,8 @@ class Trajectory(Result):
         return f"<Trajectory {self.settings['method']}: {len(self.names)} × {self._shape}>"
 
     def sheets(self) -> list[Sheet]:
+        if not len(self.time):
+            return [Sheet("Trace: no points")]
         rows = []
         for name in self.names:
             values = self[name]
@@ -215,6 +240,13 @@ def simulated(
     run.settings, run.steps = settings, steps
     run.time_unit, run.version = circuit.time_unit if circuit else "", VERSION
     return run
+
+
+def measured(time: Floats, values: dict[str, Floats], time_unit: str, clock: str) -> Trajectory:
+    """From arrays that a reader has checked. `clock` says where the times came from."""
+    trace = simulated(None, time, values, {"method": "measured", "clock": clock}, None)
+    trace.time_unit = time_unit
+    return trace
 
 
 def restored_trajectory(

@@ -1,12 +1,22 @@
 """Whether a circuit pulses, and how long each phase lasts."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
+from typing import Any, ClassVar
 
 import attrs
 
 from ...base.arrays import Column, Floats
-from ...base.errors import CircuitLabError, require_choice, require_count, require_number
+from ...base.errors import (
+    CircuitLabError,
+    quoted,
+    require_bounds,
+    require_choice,
+    require_count,
+    require_number,
+)
 from ...circuit import Circuit, require_circuit
 from ...compiler.stochastic import reactions_of
 from ...dynamics.cycles import Cycles, find_cycles
@@ -14,6 +24,7 @@ from ...dynamics.noisy import Sampling, Settings
 from ...dynamics.signals import Signals, choose_signals
 from ...model.values import as_names
 from ...plugins.analysis import Analyzer
+from ...recordings.peaks import Search
 from ...recordings.pulses import signals_in, time_pulses
 from ...simulation.cautions import below_zero, warn_of_negative, warn_of_unmade
 from ...simulation.driver import current_scope
@@ -21,6 +32,23 @@ from ...simulation.trajectory import Trajectory
 from ..ignored import warn_ignored
 from .course import recorded_course, simulated_course
 from .report import PhasesReport, batch_columns
+
+
+def _as_baseline(given: Any) -> float | str | None:
+    if given is None or (isinstance(given, str) and given == "flat"):
+        return given
+    with suppress(ValueError, CircuitLabError):
+        return require_number("baseline", float(given) if isinstance(given, str) else given)
+    raise CircuitLabError(f"baseline is a level, or 'flat', not {quoted(given)}.")
+
+
+def _as_periods(given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    shortest, longest = require_bounds("periods", given)
+    if not 0 <= shortest < longest:
+        raise CircuitLabError(f"periods must be a range of positive times, not {quoted(given)}.")
+    return shortest, longest
 
 
 @attrs.frozen
@@ -34,8 +62,14 @@ class Phases(Analyzer):
 
     With method="ssa", about `pulses` cycles are timed, and a phase starts when its species
     leads by `margin` molecules. `max_steps` is the wait for a verdict, or for the next phase,
-    past which a wait counts as censored. `analyze` also takes a Trajectory, such as a measured one.
+    past which a wait counts as censored.
+
+    `analyze` also takes a Trajectory, such as a measured one. There, one signal's pulses are each
+    timed at half their height above a baseline that follows the troughs. `baseline` makes that
+    "flat", or a given level. `periods` is the (shortest, longest) period to look for.
     """
+
+    takes_traces: ClassVar[bool] = True
 
     species: tuple[str, ...] = attrs.field(default=(), converter=as_names)
     method: str = attrs.field(default="ode", kw_only=True)
@@ -47,6 +81,10 @@ class Phases(Analyzer):
     margin: float | None = attrs.field(default=None, kw_only=True)
     volume: float = attrs.field(default=1.0, kw_only=True)
     workers: int | None = attrs.field(default=None, kw_only=True)
+    baseline: float | str | None = attrs.field(default=None, kw_only=True, converter=_as_baseline)
+    periods: tuple[float, float] | None = attrs.field(
+        default=None, kw_only=True, converter=_as_periods
+    )
 
     def __attrs_post_init__(self) -> None:
         require_choice("method", self.method, ("ode", "ssa"))
@@ -70,10 +108,16 @@ class Phases(Analyzer):
 
     def check(self, circuit: Circuit) -> None:
         signals = self._signals(circuit)
+        if current_scope.get() is None:
+            warn_ignored(self, ["baseline", "periods"], "for a circuit. They are for traces.")
         if self.method == "ssa":
             reactions_of(circuit, self.volume, signals.names)
         elif current_scope.get() is None:  # a scan says it once, and not for each set
             warn_ignored(self, ["margin"], "with the ODE. For noise, give method='ssa'.")
+
+    def check_trace(self, trace: Trajectory) -> None:
+        """Called once before a survey, to raise what would make every cell fail."""
+        signals_in(trace, self.species, self.threshold)
 
     def analyze(self, circuit: Circuit | Trajectory) -> PhasesReport:
         if isinstance(circuit, Trajectory):
@@ -96,10 +140,15 @@ class Phases(Analyzer):
             self, ("method", "tolerance", "max_steps"), "for a trace, which it only reads."
         )
         signals = signals_in(trace, self.species, self.threshold)
-        verdict, spans = time_pulses(trace, signals, self.margin)
+        if not signals.single or self.threshold is not None:
+            warn_ignored(
+                self, ["baseline"], "with a threshold or several signals: raw values count."
+            )
+        search = Search(self.periods or (0, math.inf), self.baseline, self.margin)
+        verdict, timing = time_pulses(trace, signals, search)
         course = partial(recorded_course, trace)
         return PhasesReport.of(
-            verdict, signals, trace.circuit, spans=spans, time_unit=trace.time_unit, course=course
+            verdict, signals, trace.circuit, timing=timing, time_unit=trace.time_unit, course=course
         )
 
     def analyze_batch(self, circuit: Circuit, values: Mapping[str, Floats]) -> Mapping[str, Column]:

@@ -1,12 +1,13 @@
 """What Phases found."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
-from ...base.arrays import Column
+from ...base.arrays import Column, Floats
 from ...base.display import Sheet, cell_text, with_unit
 from ...base.errors import CircuitLabError
 from ...circuit import Circuit
@@ -14,6 +15,7 @@ from ...dynamics.cycles import Cycles
 from ...dynamics.signals import Signals
 from ...dynamics.verdict import Verdict
 from ...plugins.analysis import Metric, Report
+from ...recordings.pulses import Timing
 from ...simulation.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -81,12 +83,13 @@ class PhasesReport(Verdict, Report):
     Each mapping goes by species, in the circuit's own units, with NaN for what does not
     apply. `level` is the value at a steady state. `durations` (every pulse), `standard_error`,
     `cv`, and the standard errors `period_error` and `cv_error` are for noisy pulses alone.
+    `confidence`, `starts` and `intervals` are for traces alone.
     """
 
     _circuit: Circuit | None = None
     _single: bool = False
     _named: bool = True
-    _spans: Sequence[tuple[str, float, float]] = ()
+    _timing: Timing | None = None
     _time_unit: str = ""
     _course: Callable[[], Trajectory] | None = None
 
@@ -111,6 +114,27 @@ class PhasesReport(Verdict, Report):
         """How many noisy pulses of the first species were timed."""
         return len(next(iter(self.durations.values()), ()))
 
+    @property
+    def confidence(self) -> float:
+        """1 less the chance that rhythmless noise gives such evidence. Pulsing needs 0.95."""
+        return self._timing.confidence if self._timing else math.nan
+
+    @property
+    def starts(self) -> Mapping[str, Floats]:
+        """When each of `durations` began."""
+        return {
+            name: self._episodes(i)[:, 3] for i, name in enumerate(self.duration) if self._timing
+        }
+
+    @property
+    def intervals(self) -> Floats:
+        """Each gap that was timed between the pulses of a single signal."""
+        return self._episodes(len(self.duration))[:, 1]
+
+    def _episodes(self, signal: int) -> Floats:
+        episodes = self._timing.episodes if self._timing else np.empty((0, 4))
+        return episodes[episodes[:, 0] == signal]
+
     def metrics(self) -> dict[str, Metric]:
         kinds = ("duration", "peak", "trough", "level", "standard_error", "cv")
         numbers = phase_metrics(
@@ -125,6 +149,9 @@ class PhasesReport(Verdict, Report):
         if self.durations:
             noisy |= {"period_error": self.period_error}
             noisy |= {f"cv_error_{name}": error for name, error in self.cv_error.items()}
+        if self._timing:
+            left_out = sum(map(len, self._timing.outliers.values()))
+            noisy |= {"confidence": self.confidence, "outliers": left_out}
         return {
             "regime": self.regime,
             "dominant": self.dominant or "",
@@ -136,14 +163,22 @@ class PhasesReport(Verdict, Report):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Histograms of the SSA's durations; otherwise the time course.
 
-        In a recorded trace, the pulses that were timed are shaded.
+        A trace is shown raw, with its baseline, its outliers and the pulses that were timed.
         """
         if self._course:
             from ...plots.series import mark_phases
 
-            return mark_phases(
-                self._course().plot(list(self.duration), ax), self._spans, self.threshold
-            )
+            course, timing = self._course(), self._timing
+            ax = course.plot(list(self.duration), ax)
+            if timing is None:
+                return mark_phases(ax, {}, self.threshold)
+            spans = {name: (at, at + self.durations[name]) for name, at in self.starts.items()}
+            outliers = [
+                (times, course[name][np.searchsorted(course.time, times)])
+                for name, times in timing.outliers.items()
+            ]
+            threshold = None if timing.baseline else self.threshold
+            return mark_phases(ax, spans, threshold, timing.baseline, outliers)
         if not self.pulses or self._circuit is None:
             raise CircuitLabError(
                 f"There is nothing to plot: the regime is {self.regime}. {self.reason}"
@@ -181,14 +216,25 @@ class PhasesReport(Verdict, Report):
             if math.isfinite(self.period)
             else ""
         )
+        left_out = self._timing and sum(map(len, self._timing.outliers.values()))
         facts = {
+            "confidence": math.floor(1000 * self.confidence) / 1000 if self._timing else None,
             "pulses": self.pulses or None,
             "margin": self.margin,
             "threshold": self.threshold,
             "seed": self.seed,
+            "outliers": left_out or None,
         }
         how = ", ".join(
             f"{name} {cell_text(value)}" for name, value in facts.items() if value is not None
         )
+        clock = self._course().settings.get("clock") if self._timing and self._course else None
         hint = UNNAMED * (self.regime == "oscillating" and not self._named)
-        return [Sheet(title, ("species", *columns), rows, [how, self.reason, hint])]
+        return [
+            Sheet(
+                title,
+                ("species", *columns),
+                rows,
+                [how, f"Clock: {clock}" * bool(clock), self.reason, hint],
+            )
+        ]
