@@ -117,12 +117,13 @@ def named_clocks(block: Block) -> tuple[list[int], list[int]]:
     """The columns named as times, the likeliest first; and those named as counts of frames."""
 
     def rank(column: int) -> tuple[bool, ...]:
-        words = plain_words(block.names[column])
+        words, unit = plain_words(block.names[column]), _unit_of(block, column)
         return (
             words != "time index",
             words == "date",
-            not time_unit(_unit_of(block, column)),
+            not time_unit(unit),
             words != "time",
+            not unit,
         )
 
     columns = range(len(block.names))

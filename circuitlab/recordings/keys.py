@@ -92,11 +92,8 @@ class Keys:
         block, repeated = self.block, self.repeats([])
         columns = [i for i in range(len(block.names)) if i not in self.clock.spent]
         if not repeated:  # cells may have times of their own
-            columns = [
-                i
-                for i in columns
-                if key_rank(block.names[i]) == 0 and not _is_one_of_many(block, i)
-            ]
+            keys = [i for i in columns if key_rank(block.names[i]) in (0, 2)]
+            columns = [i for i in keys if not _is_one_of_many(block, i)]
         ranked = sorted((rank, i) for i in columns if (rank := self._rank(i)) is not None)
         chosen = [i for rank, i in ranked[:1] if rank == 0]
         left = self.repeats(chosen) if chosen else repeated

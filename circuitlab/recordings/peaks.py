@@ -11,7 +11,7 @@ from .evidence import Rest
 from .noise import reach
 from .quick import from_zero, quantile, span
 from .series import Series
-from .train import Train, baseline_under, timed, troughs_of
+from .train import Train, baseline_under, lowest_of, timed, troughs_of
 
 
 @attrs.frozen
@@ -151,11 +151,12 @@ class Finder:
             peaks = _apart(coarse.values, peaks[coarse.values[peaks] > level], level)
         if not len(peaks):
             return None
-        troughs = troughs_of(guide, peaks)
+        troughs, guide = troughs_of(guide, peaks), self.smooth.values - trend
+        inside = slice(troughs[0] + 1, troughs[-1] + 1)
+        peaks = inside.start + lowest_of(-guide[inside], troughs[:-1] - troughs[0])
         lows = (guide[troughs[1:]] + guide[troughs[:-1]]) / 2
-        enough = self.raw.enough_width(
-            quantile(guide[peaks] - lows), quantile(self.raw.noise[peaks])
-        )
+        height, noise = quantile(guide[peaks] - lows), quantile(self.raw.noise[peaks])
+        enough = self.raw.enough_width(height, noise)
         halves = np.interp(np.arange(len(guide)), peaks, (guide[peaks] + lows) / 2)
         width = min(enough, self.smooth.width, np.count_nonzero(guide > halves) / len(peaks) / 9)
         fine = self.raw.smoothed(width, sharp=True)

@@ -64,6 +64,9 @@ def time_pulses(trace: Trajectory, signals: Signals, search: Search) -> tuple[Ve
     findings = [find_pulses(each, search) for each in series]
     best = min(findings, key=lambda each: (each.train is None, each.chance))
     best = attrs.evolve(best, chance=min(best.chance * len(findings), 1.0))
+    if best.chance >= SIGNIFICANT and any(_recur(times) for _, times in made.values()):
+        doubt = "Spikes of one frame recur. If they are pulses, they need more frames."
+        best = attrs.evolve(best, doubt=doubt)
     case = _Case(signals, series, best, search, simulated=trace.circuit is not None)
     episodes, fields = case.episodes(findings)
     episodes, fields = case.judged(episodes, fields)
@@ -71,6 +74,12 @@ def time_pulses(trace: Trajectory, signals: Signals, search: Search) -> tuple[Ve
     train = best.train if signals.single and signals.threshold is None and len(episodes) else None
     baseline = (train.series.time, train.baseline) if train else None
     return Verdict(**fields), Timing(1 - best.chance, episodes, outliers, baseline)
+
+
+def _recur(outliers: Floats) -> bool:
+    """Whether they come more evenly than accidents would."""
+    waits = steps_of(outliers)
+    return len(waits) > 3 and bool(waits.std() < 0.4 * waits.mean())
 
 
 def _untimed(names: tuple[str, ...]) -> dict[str, Any]:

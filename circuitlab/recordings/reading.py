@@ -38,6 +38,14 @@ Names = str | Iterable[str] | None
 _WAYS = ("rows", "columns")
 
 
+def _rows_before_padding(block: Block, clock: Clock) -> int:
+    """A run that was stopped is padded with empty rows at time 0."""
+    rows, others = len(block), [i for i in range(len(block.names)) if i not in clock.spent]
+    while rows > 1 and clock.times[rows - 1] == 0 and not block.body.kinds[rows - 1, others].any():
+        rows -= 1
+    return rows if rows < len(block) - 1 or clock.times[0] < clock.times[rows - 1] else len(block)
+
+
 @attrs.frozen(eq=False)
 class Source:
     """A table in which time runs down. `notes` collects what was assumed or passed over."""
@@ -62,6 +70,9 @@ class Source:
             block.require_whole_rows(ragged_end=True)
         block = block if turned is None else turned
         clock = clock_of(block, time, step)
+        if (rows := _rows_before_padding(block, clock)) < len(block):
+            block = attrs.evolve(block, body=block.body.part(np.arange(rows), len(block.names)))
+            clock = attrs.evolve(clock, times=clock.times[:rows])
         if turned is not None:
             clock = attrs.evolve(
                 clock,

@@ -63,15 +63,11 @@ def unread(block: Block, column: int, rows: Column | None = None) -> str:
 
 
 def timed_rows(block: Block, times: Floats, columns: Sequence[int]) -> Column:
-    """Those with a time and something written for a signal. A value without a time is an error."""
+    """Those that have a time. A value without one is an error."""
     kinds = block.body.kinds[:, columns]
     for row in np.flatnonzero(np.isnan(times) & (kinds == Kind.NUMBER).any(axis=1)):
         raise block.error(row, "the time is missing.")
-    rows, written = np.isfinite(times), (kinds != Kind.BLANK).any(axis=1)
-    # A run that was stopped is padded with empty rows at time 0.
-    last = len(written) - written[::-1].argmax()
-    rows[last:] &= times[last:] > times[last - 1]
-    return rows
+    return np.isfinite(times)
 
 
 def _one_a_time(time: Floats, signals: dict[str, Floats]) -> tuple[Floats, dict[str, Floats], str]:

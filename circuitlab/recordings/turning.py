@@ -59,7 +59,11 @@ def _turned(block: Block, lead: int, clock: tuple[str, list[str]] | None) -> Blo
     def rank(name: str) -> tuple[int, bool]:
         return -len(set(leading[name])), key_rank(name) is None
 
-    names = leading.pop(min(leading, key=rank)) if leading else [""] * len(block)
+    names = (
+        leading.pop(min(leading, key=rank))
+        if leading
+        else [f"row {i + 1}" for i in range(len(block))]
+    )
     parts = [each[:, lead:].T for each in (body.values, body.codes, body.kinds)]
     words = body.words
     if clock:
@@ -108,7 +112,9 @@ def turned_if_need_be(block: Block, way: str | None, key: str | None) -> Block |
         ):
             return _turned(block, lead, None)
     times, counters = named_clocks(block)
-    if way is None and (times or any(block.names[i] for i in counters)):
+    along = _times_in(block.names)[0]
+    before = width - len(along) * (len(along) > 2)  # `Day 1` is no clock
+    if way is None and any(i < before for i in [*times, *(i for i in counters if block.names[i])]):
         return None
     headed = block
     if not block.header_line and len(block) > 1:

@@ -109,3 +109,26 @@ def test_gaps_units_labels_and_order_in_traces(tmp_path):
         cl.Table(written(tmp_path, CLEAN.replace(",4", ","), as_table=True))
     with refused("line 4: 'time' is 1 twice"):
         cl.load_trace(written(tmp_path, CLEAN.replace("2,3", "1,3"), as_table=False))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,mu_B\n#1,100\nWT,120\n",
+        "name,mu_B\n#1,100\n# old,110\n#2,120\n",
+        "mu_B\n100\n#110\n120\n",
+        "set,mu_B\n1,100\n2,120\n",
+        "set,mu_B\n1,100\n2b,120\n",
+        "mu_B (1/min)\n100\n120\n",
+        "mu_B,inducer\n100,1 mM IPTG\n120,0.1 mM IPTG\n",
+    ],
+    ids=range(7),
+)
+def test_names_and_units_beside_parameters(tmp_path, hal, content):
+    sets = cl.Table(written(tmp_path, content, as_table=False)).sets(hal)
+    assert {name: list(values) for name, values in sets.items()} == {"mu_B": [100, 120]}
+
+
+def test_another_unit_of_time_is_refused(tmp_path, hal):
+    with refused("'mu_B' is in 1/h.*time is in min"):
+        cl.Table(written(tmp_path, "mu_B (1/h)\n100\n", as_table=False)).sets(hal)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 
@@ -34,7 +34,7 @@ from .course import recorded_course, simulated_course
 from .report import PhasesReport, batch_columns
 
 
-def _as_baseline(given: Any) -> float | str | None:
+def _as_baseline(given: float | str | None) -> float | str | None:
     if given is None or (isinstance(given, str) and given == "flat"):
         return given
     with suppress(ValueError, CircuitLabError):
@@ -42,7 +42,7 @@ def _as_baseline(given: Any) -> float | str | None:
     raise CircuitLabError(f"baseline is a level, or 'flat', not {quoted(given)}.")
 
 
-def _as_periods(given: Any) -> tuple[float, float] | None:
+def _as_periods(given: tuple[float, float] | None) -> tuple[float, float] | None:
     if given is None:
         return None
     shortest, longest = require_bounds("periods", given)

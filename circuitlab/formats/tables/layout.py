@@ -1,7 +1,7 @@
 """Finding the blocks of data in a grid, among titles, settings, comments and footers."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import attrs
 import numpy as np
@@ -184,6 +184,31 @@ def _continues(
     )
 
 
+def _empty_records(
+    rows: _Rows, parts: list[Column], before: list[int], between: list[int]
+) -> list[int]:
+    """Rows with a name and no values, such as unused wells. They are data, and no remarks."""
+    grid, numeric, last = rows.grid, rows.numeric_columns(parts[0]), int(parts[-1][-1])
+
+    def is_empty(row: int) -> bool:
+        whole = grid.counts[row] == grid.counts[last] and rows.width[row] and not rows.comment[row]
+        return bool(whole and not rows.numbers[row] and not rows.has_words(row, numeric))
+
+    found = list(filter(is_empty, between))
+    if not numeric[0]:
+        found += takewhile(is_empty, range(last + 1, len(grid.values)))
+        first = list(takewhile(is_empty, reversed(before)))
+        above = before[: len(before) - len(first)]
+        if (
+            first
+            and above
+            and above[-1] == first[-1] - 1
+            and 2 * rows.width[above[-1]] > len(numeric)
+        ):
+            found += first
+    return found
+
+
 def blocks_in(grid: Grid, path: str) -> list[Block]:
     if not grid.values.size:
         return []
@@ -204,16 +229,16 @@ def blocks_in(grid: Grid, path: str) -> list[Block]:
             runs.append((before, [run], []))
     blocks = []
     for before, parts, between in runs:
-        # A record with a name and no values is data. Other rows of words are remarks.
-        numeric = rows.numeric_columns(parts[0])
-        empty = [
-            row for row in between if not rows.has_words(row, numeric) and grid.counts[row] > 1
-        ]
-        run = (
-            parts[0] if len(parts) == 1 else np.sort(np.concatenate([*parts, np.array(empty, int)]))
+        empty = _empty_records(rows, parts, before, between)
+        run = np.sort(np.concatenate([*parts, empty])) if empty or parts[1:] else parts[0]
+        block = _block(
+            rows,
+            path,
+            [row for row in before if row not in empty],
+            run.astype(np.int32, copy=False),
         )
-        blocks.append(block := _block(rows, path, before, run))
         for row in sorted(set(between) - set(empty)):
             block.strays.append((int(grid.lines[row]), rows.label(row)))
             block.notes.append(f"Line {grid.lines[row]} ({rows.label(row)!r}) is no data.")
+        blocks.append(block)
     return blocks

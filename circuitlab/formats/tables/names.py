@@ -26,7 +26,7 @@ _IS_TIME = re.compile(
 ).fullmatch
 _IS_COUNTER = re.compile(
     r"(?:.* )?(?:frames?|slice|cycle|timepoint|time point|image ?number)(?: (?:n[or]?|number|index|id))?"
-    r"|index|row|unnamed|kinetic read"
+    r"|index|unnamed|kinetic read"
 ).fullmatch
 
 

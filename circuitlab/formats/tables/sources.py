@@ -25,9 +25,14 @@ def delimiters(text: str) -> list[str]:
     """Those that most lines hold, the least ambiguous first; then none at all."""
     middle = text[len(text) // 3 :][:200_000] if len(text) > 600_000 else text
     lines = [line for line in plain_spelling(middle).split("\n") if re.search("[0-9]", line)]
-    size = sum(map(len, lines))  # by length, so that short lines of settings count for little
-    held = (d for d in ";\t|, " if 2 * sum(len(s) for s in lines if d in s.strip(" ")) > size)
-    return [*held, "\0"]
+
+    def is_held(delimiter: str) -> bool:
+        holding = [line for line in lines if delimiter in line.strip(" ")]
+        # Many short lines of settings may go with a few long ones of data.
+        by_length = delimiter != " " and 2 * sum(map(len, holding)) > sum(map(len, lines))
+        return 2 * len(holding) > len(lines) or (by_length and len(holding) > 1)
+
+    return [*filter(is_held, ";\t|, "), "\0"]
 
 
 def _pieces(text: str) -> Iterator[io.StringIO]:
