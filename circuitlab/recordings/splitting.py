@@ -72,9 +72,9 @@ def timed_rows(block: Block, times: Floats, columns: Sequence[int]) -> Column:
 
 def _one_a_time(time: Floats, signals: dict[str, Floats]) -> tuple[Floats, dict[str, Floats], str]:
     """Rows that disagree about one time leave a gap there. The times are in order."""
-    starts = np.flatnonzero(np.diff(time, prepend=-np.inf))
-    if len(starts) == len(time):
+    if (time[1:] > time[:-1]).all():
         return time, signals, ""
+    starts = np.flatnonzero(np.diff(time, prepend=-np.inf))
     merged, clashes = {}, np.zeros(len(starts), bool)
     for name, values in signals.items():
         low, high = (each.reduceat(values, starts) for each in (np.fmin, np.fmax))

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..base.errors import CircuitLabError
 from ..formats.tables.block import Block
-from ..formats.tables.grid import Grid, Kind, grid_of
+from ..formats.tables.grid import Grid, Kind
 from ..formats.tables.names import names_a_counter, names_a_time, split_unit, time_unit
+from ..formats.tables.parsing import GridBuilder
 from ..formats.tables.stamps import is_stamp
 from .clock import named_clocks
 from .roles import key_rank
@@ -67,7 +68,9 @@ def _turned(block: Block, lead: int, clock: tuple[str, list[str]] | None) -> Blo
     parts = [each[:, lead:].T for each in (body.values, body.codes, body.kinds)]
     words = body.words
     if clock:
-        own = grid_of([([[text] for text in clock[1]], range(count))], count)
+        builder = GridBuilder(count)
+        builder.add_rows([[text] for text in clock[1]], range(count))
+        own = builder.grid()
         codes = np.where(own.codes > 0, own.codes + len(words), 0)
         parts = [
             np.hstack(pair) for pair in zip((own.values, codes, own.kinds), parts, strict=True)

@@ -459,3 +459,19 @@ def test_a_long_table_takes_a_few_times_its_size(tmp_path):
     tracemalloc.stop()
     np.testing.assert_array_equal(np.concatenate([cell["value"] for cell in cells]), values)
     assert peak < 7 * path.stat().st_size
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (";", ",")])
+def test_pieces_of_a_file_join_up(load, monkeypatch, delimiter, mark):
+    monkeypatch.setattr("circuitlab.formats.tables.sources._CHARACTERS_A_PIECE", 200)
+    values = np.random.default_rng(1).uniform(1, 9, 300).round(2)
+    cells = [str(x).replace(".", mark) for x in values]
+    cells[77], cells[150], cells[222] = "", "OVRFLW", "nan"
+    rows = [
+        (f'"c{i // 100}"', '"two\nlines"' if i == 120 else "", i % 100, x)
+        for i, x in enumerate(cells)
+    ]
+    read = load(lines([("cell", "note", "time", "x"), *rows], delimiter))
+    values[[77, 150, 222]] = np.nan
+    np.testing.assert_array_equal(np.concatenate([cell["x"] for cell in read]), values)
+    assert (read.names, "line 153" in read.remarks["c1"]) == (("c0", "c1", "c2"), True)

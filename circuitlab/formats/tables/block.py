@@ -43,7 +43,9 @@ class Block:
     @cached_property
     def tally(self) -> Column:
         """How many cells of each Kind (rows) each column has."""
-        return np.array([(self.body.kinds == kind).sum(axis=0) for kind in Kind])
+        return np.array(
+            [np.bincount(column, minlength=len(Kind)) for column in self.body.kinds.T]
+        ).T
 
     def is_numeric(self, column: int) -> bool:
         """Unless its words outnumber its numbers. An empty column counts."""

@@ -5,15 +5,16 @@ import datetime
 import io
 import re
 from collections.abc import Iterator
-from itertools import accumulate, chain, islice
+from itertools import accumulate
 from typing import Any
 
 from ...base.errors import CircuitLabError
 from ...base.files import PathLike
 from ...model.expression import plain_spelling
-from .grid import Chunk, Grid, grid_of
+from .grid import Grid
+from .parsing import GridBuilder
 
-_CELLS_A_CHUNK = 30_000
+_LINES_A_CELL = 100
 _CHARACTERS_A_PIECE = 2**17
 
 
@@ -23,8 +24,9 @@ def is_workbook(data: bytes) -> bool:
 
 def delimiters(text: str) -> list[str]:
     """Those that most lines hold, the least ambiguous first; then none at all."""
-    middle = text[len(text) // 3 :][:200_000] if len(text) > 600_000 else text
-    lines = [line for line in plain_spelling(middle).split("\n") if re.search("[0-9]", line)]
+    start = len(text) // 3 if len(text) > 600_000 else 0
+    lines = plain_spelling(text[start : start + 600_000]).split("\n")
+    lines = [line for line in lines[:: 1 + len(lines) // 1000] if re.search("[0-9]", line)]
 
     def is_held(delimiter: str) -> bool:
         holding = [line for line in lines if delimiter in line.strip(" ")]
@@ -35,34 +37,41 @@ def delimiters(text: str) -> list[str]:
     return [*filter(is_held, ";\t|, "), "\0"]
 
 
-def _pieces(text: str) -> Iterator[io.StringIO]:
+def _pieces(text: str) -> Iterator[str]:
+    """Whole lines, and not cut inside a quoted cell."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start + _CHARACTERS_A_PIECE) + 1 or len(text)
-        yield io.StringIO(plain_spelling(text[start:end]))
+        end = later = text.find("\n", start + _CHARACTERS_A_PIECE) + 1 or len(text)
+        quotes = text.count('"', start, end)
+        for _ in range(_LINES_A_CELL):
+            if quotes % 2 == 0:
+                end = later
+                break
+            after = text.find("\n", later) + 1 or len(text)
+            quotes, later = quotes + text.count('"', later, after), after
+        yield plain_spelling(text[start:end])
         start = end
 
 
-def _chunks(text: str, delimiter: str, path: PathLike) -> Iterator[Chunk]:
-    lines = chain.from_iterable(_pieces(text))
-    reader, size, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 200, 1
-    try:
-        while rows := list(islice(reader, size)):
-            numbers = range(line, reader.line_num + 1)
-            if len(numbers) == len(rows):
-                yield rows, numbers
-            else:  # quoted cells hold line breaks
-                starts = list(accumulate((1 + "".join(r).count("\n") for r in rows), initial=line))
-                if "\n" in "".join(rows[-1][-1:]) and text.count('"') % 2:
-                    raise CircuitLabError(f"{path}, line {starts[-2]}: a quote is never closed.")
-                yield rows, starts[:-1]
-            size, line = max(_CELLS_A_CHUNK // max(len(rows[-1]), 3), 100), reader.line_num + 1
-    except csv.Error as error:
-        raise CircuitLabError(f"{path}, line {reader.line_num}: {error}.") from None
-
-
 def grid_of_text(text: str, delimiter: str, path: PathLike) -> Grid:
-    return grid_of(_chunks(text, delimiter, path), text.count("\n") + 1)
+    builder, line = GridBuilder(text.count("\n") + 1), 1
+    for piece in _pieces(text):
+        if not builder.add_regular(piece, delimiter, line):
+            reader = csv.reader(io.StringIO(piece), delimiter=delimiter, skipinitialspace=True)
+            try:
+                rows = list(reader)
+            except csv.Error as error:
+                raise CircuitLabError(
+                    f"{path}, line {line - 1 + reader.line_num}: {error}."
+                ) from None
+            lines = list(
+                accumulate((1 + "".join(row).count("\n") for row in rows[:-1]), initial=line)
+            )
+            if rows and "\n" in "".join(rows[-1][-1:]) and piece.count('"') % 2:
+                raise CircuitLabError(f"{path}, line {lines[-1]}: a quote is never closed.")
+            builder.add_rows(rows or [[]], lines)
+        line += piece.count("\n")
+    return builder.grid()
 
 
 def _as_text(value: Any) -> str:
@@ -74,10 +83,12 @@ def _as_text(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else plain_spelling(str(value))
 
 
-def _sheet_chunks(cells: list[list[Any]]) -> Iterator[Chunk]:
+def _grid_of_sheet(cells: list[list[Any]]) -> Grid:
+    builder = GridBuilder(len(cells))
     for first in range(0, len(cells), 500):
         rows = [list(map(_as_text, row)) for row in cells[first : first + 500]]
-        yield rows, range(first + 1, first + 1 + len(rows))
+        builder.add_rows(rows, range(first + 1, first + 1 + len(rows)))
+    return builder.grid()
 
 
 def grids_of_workbook(data: bytes, path: PathLike) -> Iterator[tuple[str, Grid]]:
@@ -92,7 +103,7 @@ def grids_of_workbook(data: bytes, path: PathLike) -> Iterator[tuple[str, Grid]]
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in book.sheet_names:
             cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            yield name, grid_of(_sheet_chunks(cells), len(cells))
+            yield name, _grid_of_sheet(cells)
     except python_calamine.CalamineError as error:
         raise CircuitLabError(
             f"Cannot read {path} as a workbook: {error}. Save it as CSV."
