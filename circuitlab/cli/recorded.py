@@ -56,7 +56,7 @@ def _read(source: str, analyzer: Any, how: dict[str, Any]) -> Any:
     """One trace if the file or the analyzer says that it is one; otherwise many cells."""
     from ..formats.tables.choosing import read_block
     from ..recordings.cells import recording_of
-    from ..recordings.reading import Source
+    from ..recordings.source import Source
     from ..recordings.traces import holds_one_trace, trace_of
 
     table = Source.of(
@@ -87,6 +87,7 @@ def analyze_recording(
     require_trace_analyzer(analyzer)
     if given["preset"] or given["changes"]:
         raise CircuitLabError("A trace takes no --set or --preset.")
+    subject: Any
     unused = {
         "seed": given["seed"],
         "phases": None if hasattr(analyzer, "species") else given["phases"],
@@ -100,6 +101,8 @@ def analyze_recording(
     else:
         subject = _read(source, analyzer, how)
     subject = subject.between(*window) if how["between"] else subject
-    alone = isinstance(subject, Trajectory)
-    options.warn_ignored(unused | {"by": how["by"] if alone else None}, "for this trace.")
-    return analyzer.analyze(subject) if alone else survey(subject, analyzer, by=how["by"])
+    if isinstance(subject, Trajectory):
+        options.warn_ignored(unused | {"by": how["by"]}, "for this trace.")
+        return analyzer.analyze(subject)
+    options.warn_ignored(unused, "for a recording.")
+    return survey(subject, analyzer, by=how["by"])

@@ -14,9 +14,12 @@ from ..base.errors import CircuitLabError, unknown
 from ..base.files import PathLike, as_path
 from ..formats.tables.choosing import read_block
 from ..simulation.trajectory import Trajectory
+from .keys import Keys
+from .long import split_long, with_regions
 from .pictures import Picture
-from .reading import Names, Source, split_into_cells
-from .splitting import listed
+from .source import Names, Source, way_of
+from .splitting import Split, listed
+from .wide import split_wide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,12 +98,25 @@ def _as_label(texts: list[str]) -> Column:
     return np.array(texts) if any("_" in text for text in texts) else values
 
 
+def _split(source: Source, cell: Names, signals: Names) -> Split:
+    if source.turned or way_of(cell):
+        return split_wide(source, [], signals, sure=cell is not None)
+    source = with_regions(source) if cell is None else source
+    keys = Keys(source.block, source.clock)
+    chosen = keys.choose() if cell is None else source.columns_named(cell)
+    if not chosen:
+        return split_wide(source, [], signals, sure=False)
+    if cell is not None and not keys.repeats([]) and not keys.is_key(chosen[0]):
+        return split_wide(source, chosen, signals, sure=True)  # they are the cells themselves
+    return split_long(source, keys, chosen, signals, given=cell is not None)
+
+
 def recording_of(source: Source, cell: Names, signals: Names) -> Recording:
-    split, cells, taken = split_into_cells(source, cell, signals)
+    split = _split(source, cell, signals)
     account = (
         f"Clock: {source.clock.said}",
-        f"Cells: {cells} ({listed(list(split.cells))})",
-        f"Signals: {taken}",
+        f"Cells: {split.cells_said} ({listed(list(split.cells))})",
+        f"Signals: {split.signals_said}",
         *([f"Labels: {listed(list(split.labels))}"] if split.labels else []),
         *source.notes,
     )

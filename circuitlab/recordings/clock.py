@@ -191,11 +191,11 @@ def clock_of(block: Block, time: str | None, step: float | str | None) -> Clock:
             )
         size, unit = _as_step(step)
         return Clock(
-            size * np.arange(len(block)),
+            np.arange(len(block), dtype=np.float64) * size,
             unit,
             None,
             set(),
-            f"rows, {size:g} {unit}".strip() + " apart",
+            f"steps of {size:g} {unit}".strip(),
         )
     notes = list[str]()
     if block.is_stamped(column):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def _noise_margins(signals: Sequence[Series], levels: Floats, lead: Floats) -> F
     noises = np.zeros_like(levels)
     noises[:, : len(signals)] = np.column_stack([each.noise_at(tie) for each in signals])
     noise = np.hypot(*np.take_along_axis(noises, np.argsort(levels, axis=1)[:, -2:], axis=1).T)
-    return np.asarray(noise * reach(max(np.count_nonzero(lead < noise), 5)))
+    return np.asarray(noise * reach(max(int((lead < noise).sum()), 5)))
 
 
 def _weakest_lead(leader: Column, lead: Floats) -> Floats:
@@ -89,6 +90,6 @@ def leading_episodes(
             for a, b in zip(before, after, strict=True)
         ]
     )
-    peaks = [levels[a:b, leader[a]].max() for a, b in zip(after, after[1:], strict=False)]
+    peaks = [levels[a:b, leader[a]].max() for a, b in pairwise(after)]
     episodes = np.column_stack([leader[after[:-1]], steps_of(crossings), peaks, crossings[:-1]])
     return episodes, quantile(margins[after])

@@ -1,4 +1,4 @@
-"""The chance that noise alone would make pulses as tall, or as regular, as those that were timed."""
+"""The chance that noise alone would make pulses as tall, or as regular, as those timed."""
 
 import math
 
@@ -12,7 +12,7 @@ from .train import Train
 
 # Correlated noise, filtered as a rhythm is, has swings whose lengths vary by a quarter or more.
 _CV_OF_NOISE = 0.23
-# Were the pulses noise, the gaps would show only its lower half, which has this share of its spread.
+# Were the pulses noise, the gaps would show only its lower half, with this share of its spread.
 _LOWER_HALF = math.sqrt(1 - 2 / math.pi)
 
 
@@ -56,7 +56,7 @@ def _scale(values: Floats, resting: Integers) -> Floats:
     if not sizes.min():
         return np.ones(len(values))
     sizes = (sizes / quantile(sizes)).clip(0.1, 10)
-    return np.interp(np.arange(len(values)), resting[size // 2 :: size][:blocks], sizes)
+    return np.asarray(np.interp(np.arange(len(values)), resting[size // 2 :: size][:blocks], sizes))
 
 
 def chance_of_heights(raw: Series, smooth: Series, train: Train) -> float:

@@ -11,13 +11,13 @@ from ..formats.tables.grid import Kind
 from .clock import Clock
 from .roles import key_rank, names_a_channel, names_a_place
 
-_FEW_REPEATS = 0.02  # of the rows: a slip, or a few tracks that split
+_FEW_REPEATS = 0.02  # of the rows: a slip
+MOST_REPEATS = 0.3  # tracks that split
 
 
-def ranks(values: Column) -> tuple[Column, int]:
-    """The place of each among the distinct values, and how many those are."""
-    distinct = np.unique(values)
-    return distinct.searchsorted(values).astype(np.int32), len(distinct)
+def _ranks(values: Column) -> Column:
+    """The place of each among the distinct values."""
+    return np.unique(values).searchsorted(values).astype(np.int32)
 
 
 def joined(groups: Sequence[Column], rows: int) -> Column:
@@ -26,7 +26,7 @@ def joined(groups: Sequence[Column], rows: int) -> Column:
         return np.zeros(rows, np.int32)
     combined = groups[0]
     for each in groups[1:]:
-        combined = ranks(combined.astype(np.int64) * (int(each.max()) + 1) + each)[0]
+        combined = _ranks(combined.astype(np.int64) * (int(each.max()) + 1) + each)
     return combined
 
 
@@ -44,7 +44,7 @@ class Keys:
     _moments: Column = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        self._moments = ranks(self.clock.times)[0]
+        self._moments = _ranks(self.clock.times)
 
     def groups(self, column: int) -> Column:
         if column not in self._groups:
@@ -66,45 +66,46 @@ class Keys:
         pairs.sort()
         return np.count_nonzero(pairs[1:] == pairs[:-1]) / len(self.block)
 
-    def _rank(self, column: int) -> int | None:
-        block, name = self.block, self.block.names[column]
-        values, rank = block.body.values[:, column], key_rank(name)
+    def is_key(self, column: int) -> bool:
+        """Whether its values could name cells: words, or numbers that come in runs or in turn."""
+        block, values = self.block, self.block.body.values[:, column]
         sample = values[:: 1 + len(values) // 2000]
-        if rank is None and block.is_numeric(column):
-            if 3 * len(np.unique(sample)) > len(sample) and (sample % 1 > 0).any():
+        if (sample % 1 > 0).any() and 3 * len(np.unique(sample)) > len(sample):
+            return False
+        if (count := int(self.groups(column).max()) + 1) > len(block) / 2:
+            return False
+        runs = _runs(self.groups(column))
+        in_turn = bool((values[count:] == values[:-count]).all())
+        return not block.is_numeric(column) or runs <= max(1.5 * count, len(block) / 10) or in_turn
+
+    def _rank(self, column: int, *, repeated: bool) -> int | None:
+        """Lower for a likelier key. Unless times are `repeated`, only a plain name makes one."""
+        name = self.block.names[column]
+        rank = key_rank(name)
+        if not repeated:
+            one_of_many = any(map(str.isdigit, name)) or self.block.names.count(name) > 1
+            if rank not in (0, 2) or one_of_many:
                 return None
-        if not 1 < (count := int(self.groups(column).max()) + 1) <= len(block) / 2:
+        named = (rank is not None or names_a_channel(name)) and (repeated or "id" in name.lower())
+        if not (named or self.is_key(column)):
             return None
-        if rank is not None or names_a_channel(name) or not block.is_numeric(column):
-            return 3 if rank is None else rank
-        # Numbers without a telling name could be counts, unless they come in runs or in turn.
-        runs = np.count_nonzero(values[1:] != values[:-1]) + 1
-        return (
-            4
-            if runs <= 1.5 * count
-            or 10 * runs <= len(block)
-            or (values[count:] == values[:-count]).all()
-            else None
-        )
+        if not 1 < self.groups(column).max() + 1 <= len(self.block) / 2:
+            return None
+        return rank if rank is not None else 3 if named or not self.block.is_numeric(column) else 4
 
     def choose(self) -> list[int]:
         """The fewest and likeliest columns that leave one row a time."""
-        block, repeated = self.block, self.repeats([])
-        columns = [i for i in range(len(block.names)) if i not in self.clock.spent]
-        if not repeated:  # cells may have times of their own
-            keys = [i for i in columns if key_rank(block.names[i]) in (0, 2)]
-            columns = [i for i in keys if not _is_one_of_many(block, i)]
-        ranked = sorted((rank, i) for i in columns if (rank := self._rank(i)) is not None)
+        block, left = self.block, self.repeats([])
+        columns = (i for i in range(len(block.names)) if i not in self.clock.spent)
+        rated = [(self._rank(i, repeated=left > _FEW_REPEATS), i) for i in columns]
+        ranked = sorted((rank, i) for rank, i in rated if rank is not None)
         chosen = [i for rank, i in ranked[:1] if rank == 0]
-        left = self.repeats(chosen) if chosen else repeated
+        left, allowed = (self.repeats(chosen), MOST_REPEATS) if chosen else (left, _FEW_REPEATS)
         for rank, column in ranked[len(chosen) :]:
-            if not left:
-                break
-            if (fewer := self.repeats([*chosen, column])) < left and (
-                left > _FEW_REPEATS or rank < 3
-            ):
+            wanted = left > (_FEW_REPEATS if rank > 2 else 0)
+            if wanted and (fewer := self.repeats([*chosen, column])) < left:
                 chosen, left = [*chosen, column], fewer
-        if left > (0.3 if any(rank == 0 for rank, _ in ranked) else _FEW_REPEATS):
+        if left > allowed:
             row = first_repeat(self.clock.times) or 0
             raise block.error(
                 row,
@@ -112,20 +113,15 @@ class Keys:
                 "apart. Name them with cell= or --cell, or the clock with time= or --time-column.",
             )
         for column in chosen[:0:-1]:
-            if self.repeats(fewer_columns := [i for i in chosen if i != column]) <= left:
-                chosen = fewer_columns
+            if self.repeats(others := [i for i in chosen if i != column]) <= left:
+                chosen = others
         # Cells of one number in two places are two cells, even if they never share a time.
-        for _, column in ranked:
-            if chosen and column not in chosen and names_a_place(block.names[column]):
-                if self.cells([*chosen, column]).max() > self.cells(chosen).max():
-                    chosen.append(column)
+        for _, column in ranked if chosen else ():
+            is_place = names_a_place(block.names[column]) and self.is_key(column)
+            if is_place and self.cells([*chosen, column]).max() > self.cells(chosen).max():
+                chosen.append(column)
         return sorted(chosen)
 
 
-def _is_one_of_many(block: Block, column: int) -> bool:
-    """`cell 1` beside `cell 2` is a cell, and no key."""
-    return (
-        any(each.isdigit() for each in block.names[column])
-        or block.names.count(block.names[column]) > 1
-        or (block.is_numeric(column) and (block.body.values[:, column] % 1 > 0).any())
-    )
+def _runs(values: Column) -> int:
+    return int(np.count_nonzero(values[1:] != values[:-1])) + 1

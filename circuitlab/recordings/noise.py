@@ -50,7 +50,7 @@ def frame_noise(time: Floats, values: Floats) -> Floats:
     sums = np.convolve(values, np.full(order + 1, 1 / (order + 1)), "valid")
     ranking = sums.argsort()
     levels, rough = sums[ranking], rough[ranking]
-    # Bins of equal count would lump rare pulses with their rest, and those of equal width not split it.
+    # Bins by count alone would lump rare pulses with their rest.
     by_height = np.searchsorted(
         levels, levels[0] + span(levels) * np.array([0.01, 0.03, 0.1, 0.25, 0.5])
     )
@@ -61,7 +61,7 @@ def frame_noise(time: Floats, values: Floats) -> Floats:
     bins = list(pairwise([*edges, len(levels)]))
     middles, sizes = [levels[(a + b) // 2] for a, b in bins], [_size(rough[a:b]) for a, b in bins]
     around = np.arange(-(order // 2), len(sums) + order // 2).clip(0, len(sums) - 1)
-    return np.interp(sums[around], middles, sizes)
+    return np.asarray(np.interp(sums[around], middles, sizes))
 
 
 def outliers(time: Floats, values: Floats) -> Column:

@@ -18,7 +18,7 @@ def quantile(values: Floats, share: float = 0.5) -> float:
 
 
 def steps_of(values: Column) -> Column:
-    return values[1:] - values[:-1]  # type: ignore[no-any-return]
+    return values[1:] - values[:-1]
 
 
 def span(values: Floats) -> float:
@@ -37,4 +37,4 @@ def root_mean_square(values: Floats) -> float:
 
 
 def is_even(time: Floats) -> bool:
-    return span(steps := steps_of(time)) < 0.01 * steps.item(0)
+    return span(steps := steps_of(time)) < 0.01 * float(steps[0])

@@ -19,12 +19,15 @@ _CHANNEL = re.compile(
 )
 _CONDITION = re.compile(r"temp(?:erature)?(?: .*)?|t ?°.*|humidity|cycle.*")
 _GEOMETRY = re.compile(
-    r"(?:(?:position|pos|centroid|location|center|centre)(?: center)? )?[xyz]m?(?: (?:pos(?:ition)?|coord))?"
+    r"(?:(?:position|pos|centroid|location|center|centre)(?: center)? )?"
+    r"[xyz]m?(?: (?:pos(?:ition)?|coord))?"
     r"|area|perim(?:eter)?|radius|quality|visibility"
 )
 _FIJI = re.compile(
-    r"(Area|Mean|StdDev|Mode|Min|Max|XM?|YM?|Perim\.|B[XY]|Width|Height|Major|Minor|Angle|Circ\.|\w*Feret\w*?"
-    r"|IntDen|Median|Skew|Kurt|%Area|RawIntDen|AR|Round|Solidity|M(?:in|ax)Thr)(\d+|\(.+\))?"
+    r"(Area|Mean|StdDev|Mode|Min|Max|XM?|YM?|Perim\.|B[XY]"
+    r"|Width|Height|Major|Minor|Angle|Circ\.|\w*Feret\w*?"
+    r"|IntDen|Median|Skew|Kurt|%Area|RawIntDen"
+    r"|AR|Round|Solidity|M(?:in|ax)Thr|Average|Err)(\d+|\(.+\))?"
 )
 
 

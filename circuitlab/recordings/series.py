@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import attrs
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Integers
 from ..base.errors import CircuitLabError
 from .noise import frame_noise, outliers, reach
 from .quick import from_zero, is_even, quantile, root_mean_square, span, steps_of
@@ -16,7 +16,7 @@ _NARROWEST = 0.4  # in samples: a Gaussian kernel that is narrower does next to 
 
 
 @lru_cache(maxsize=64)
-def _filters(samples: int) -> tuple[Floats, Floats, Floats, Floats]:
+def _filters(samples: int) -> tuple[Floats, Integers, Floats, Floats]:
     """Widths to try; and for bins of cosine coefficients their starts, and each width's cost."""
     widths = from_zero(np.geomspace(0.6, max(samples / 20, 0.7), 16))
     starts = np.unique(np.geomspace(1, samples - 1, 100).astype(int))
@@ -43,7 +43,8 @@ class Series:
         time, values = time[first], values[first]
         if len(time) < FEWEST_SAMPLES:
             raise CircuitLabError(
-                f"Each signal needs at least {FEWEST_SAMPLES} samples, and {name!r} has {len(time)}."
+                f"Each signal needs at least {FEWEST_SAMPLES} samples, "
+                f"and {name!r} has {len(time)}."
             )
         wild = outliers(time, values) & (len(time) > 2 * FEWEST_SAMPLES)
         kept = time[~wild], values[~wild]
@@ -106,7 +107,7 @@ class Series:
                 (np.interp(at + half, time, areas) - np.interp(at - half, time, areas)) / half / 2
             )
 
-        beyond = time - time.clip(time[0] + half, time[-1] - half)
+        beyond: Floats = time - time.clip(time[0] + half, time[-1] - half)
         middle = mean(time)
         return (
             middle + np.abs(beyond) * (middle - mean(time - beyond - half * np.sign(beyond))) / half

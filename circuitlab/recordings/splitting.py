@@ -25,6 +25,8 @@ class Split:
     cells: dict[str, Trajectory]
     labels: dict[str, list[str]] = attrs.Factory(dict)
     remarks: dict[str, str] = attrs.Factory(dict)
+    cells_said: str = ""  # what were taken for them, in words
+    signals_said: str = ""
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
@@ -66,7 +68,7 @@ def timed_rows(block: Block, times: Floats, columns: Sequence[int]) -> Column:
     """Those that have a time. A value without one is an error."""
     kinds = block.body.kinds[:, columns]
     for row in np.flatnonzero(np.isnan(times) & (kinds == Kind.NUMBER).any(axis=1)):
-        raise block.error(row, "the time is missing.")
+        raise block.error(int(row), "the time is missing.")
     return np.isfinite(times)
 
 
@@ -128,12 +130,6 @@ def by_column(block: Block, clocks: Sequence[Clock], columns: Sequence[int]) -> 
         if remark := f"{unread(block, column)} {remark}".strip():
             split.remarks[name] = remark
     return split
-
-
-def is_constant_in(cells: Column, values: Column) -> bool:
-    some = np.empty(int(cells.max()) + 1, values.dtype)
-    some[cells] = values
-    return bool(np.array_equal(some[cells], values, equal_nan=True))
 
 
 def by_rows(

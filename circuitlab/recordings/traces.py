@@ -7,8 +7,8 @@ from ..formats.tables.choosing import NO_TABLE, read_block
 from ..formats.tables.grid import Kind
 from ..simulation.trajectory import Trajectory
 from .keys import Keys, first_repeat
-from .reading import Source
 from .roles import look_alike
+from .source import Source
 from .splitting import SIGNAL, bare_names, one_cell, timed_rows
 
 _MANY = "For many cells or channels, use load_recording."
@@ -28,7 +28,9 @@ def holds_one_trace(source: Source, named: list[str]) -> bool:
     asked = bool(named) and named[0].lower() != SIGNAL
     few = len(columns) == 1 or (len(columns) == 2 and not look_alike(names) and not source.turned)
     plain = block.header_line and not block.strays and len(set(names)) == len(names)
-    if not (plain and (asked or few or is_exported(block))) or Keys(block, source.clock).choose():
+    if not (plain and (asked or few or is_exported(block))):
+        return False
+    if first_repeat(source.clock.times) is not None or Keys(block, source.clock).choose():
         return False
     return asked or not any(block.tally[Kind.TEXT, i] for i in columns)
 
@@ -49,8 +51,9 @@ def trace_of(source: Source) -> Trajectory:
     if (repeat := first_repeat(clock.times[rows])) is not None:
         raise block.error(
             rows[repeat],
-            f"{block.name(clock.column or 0)!r} is {clock.times[rows[repeat]]:g} twice. A trace is one "
-            f"run, with one row a time. {_MANY} If the times are in another column, name that one.",
+            f"{block.name(clock.column or 0)!r} is {clock.times[rows[repeat]]:g} twice. "
+            f"A trace is one run, with one row a time. {_MANY} "
+            "If the times are in another column, name that one.",
         )
     if keys := Keys(block, clock).choose():
         raise CircuitLabError(f"{block.path}: {source.said(keys)} names several cells. {_MANY}")

@@ -1,5 +1,6 @@
 """Timing pulses whose peaks are known: the baseline under them, and each at its half height."""
 
+import math
 from functools import cached_property
 
 import attrs
@@ -39,7 +40,7 @@ class Train:
     def scatter(self) -> float:
         """The CV of the cycles."""
         relative = self.cycles / self.period - 1
-        return float(relative @ relative / (len(relative) - 1)) ** 0.5
+        return math.sqrt(relative @ relative / (len(relative) - 1))
 
     def during(self, time: Floats) -> Column:
         return np.asarray(self.starts.searchsorted(time) > self.ends.searchsorted(time))
@@ -61,7 +62,7 @@ def lowest_of(values: Floats, starts: Integers) -> Integers:
     """Where each stretch is lowest."""
     owners = _owners(starts, len(values))
     hits = (values == np.minimum.reduceat(values, starts)[owners]).nonzero()[0]
-    return hits[hits.searchsorted(starts)]
+    return np.asarray(hits[hits.searchsorted(starts)])
 
 
 def troughs_of(values: Floats, peaks: Integers) -> Integers:

@@ -5,6 +5,7 @@ import re
 import attrs
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.errors import CircuitLabError
 from ..formats.tables.block import Block
 from ..formats.tables.grid import Grid, Kind
@@ -96,12 +97,12 @@ def _is_smoother_across(block: Block) -> bool:
     return bool(across.size > 6 and (not down.size or across.mean() < 0.7 * down.mean()))
 
 
-def _rises_evenly(values: "np.ndarray") -> bool:
+def _rises_evenly(values: Floats) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     return len(steps) > 1 and bool(steps.min() > 0 and steps.max() < 1.05 * steps.min())
 
 
-def turned_if_need_be(block: Block, way: str | None, key: str | None) -> Block | None:
+def turned_if_need_be(block: Block, way: str | None, *, keyed: bool) -> Block | None:
     """None if time runs down already. `way` is "rows" or "columns", if the user has said."""
     if way == "columns":
         return None
@@ -136,7 +137,7 @@ def turned_if_need_be(block: Block, way: str | None, key: str | None) -> Block |
     corner, lead = headed.names[0], width - len(along)
     side = headed.body.values[:, 0]
     side_rises = lead and (np.diff(side) > 0).all() and headed.tally[Kind.NUMBER, 0] > 2
-    if way is None and key is None and side_rises and key_rank(corner) != 0 and lead == 1:
+    if way is None and not keyed and side_rises and key_rank(corner) != 0 and lead == 1:
         raise CircuitLabError(
             f"{block.path}: time could run down the first column, or along the first row. "
             "Say what a cell is, with cell='columns' or cell='rows' (--cell)."

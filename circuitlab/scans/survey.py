@@ -59,7 +59,8 @@ def _as_recording(cells: Any) -> Recording:
         if named and all(isinstance(cell, Trajectory) for cell in named.values()):
             return Recording("Traces", named)
     raise CircuitLabError(
-        f"survey takes what load_recording gives, or a list or dict of trajectories, not {quoted(cells)}."
+        f"survey takes what load_recording gives, or a list or dict of trajectories, "
+        f"not {quoted(cells)}."
     )
 
 

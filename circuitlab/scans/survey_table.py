@@ -193,7 +193,8 @@ class SurveyTable(Result):
         return draw_spreads(spreads, (label, by), ax)
 
     def __repr__(self) -> str:
-        return f"<SurveyTable of {self.settings['source']!r}: {len(self):,} cells, {len(self.names)} columns>"
+        size = f"{len(self):,} cells, {len(self.names)} columns"
+        return f"<SurveyTable of {self.settings['source']!r}: {size}>"
 
     def sheets(self) -> list[Sheet]:
         title, shown = f"{self.settings['source']}: {len(self):,} cell(s)", self._main_metrics()[:4]

@@ -118,11 +118,12 @@ def test_gaps_units_labels_and_order_in_traces(tmp_path):
         "name,mu_B\n#1,100\n# old,110\n#2,120\n",
         "mu_B\n100\n#110\n120\n",
         "set,mu_B\n1,100\n2,120\n",
+        "name,mu_B,note\n-,-,-\na,100,\nb,120,\n",
         "set,mu_B\n1,100\n2b,120\n",
         "mu_B (1/min)\n100\n120\n",
         "mu_B,inducer\n100,1 mM IPTG\n120,0.1 mM IPTG\n",
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_names_and_units_beside_parameters(tmp_path, hal, content):
     sets = cl.Table(written(tmp_path, content, as_table=False)).sets(hal)

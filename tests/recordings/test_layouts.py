@@ -173,6 +173,18 @@ LAYOUTS = {
         "",
     ),
     "TrackMate": (TRACKMATE, NUMBERS, "min"),
+    "a row a cell, and a total": ("cell,0,5,10,15\n" + BY_ROW + "Total,1,2,3,4\n", NAMES, ""),
+    "long, and a total": (TIDY + "Total,90,488\n", NAMES, ""),
+    "Fiji, a row a region": (
+        " ,Area,Mean,Frame\n"
+        + lines(
+            (3 * i + j + 1, 50 + j, x[i], t)
+            for i, t in enumerate(TIME)
+            for j, x in enumerate(CELLS.values())
+        ),
+        ("1", "2", "3"),
+        "",
+    ),
 }
 
 
@@ -364,6 +376,13 @@ def test_a_track_that_splits_has_gaps_and_a_remark(load):
     assert list(cells.remarks) == ["a2"]
 
 
+def test_counts_are_not_taken_for_the_names_of_cells(load):
+    counts = np.random.default_rng(1).poisson(3, (100, 2))
+    rows = lines((min(t, 98), *x) for t, x in enumerate(counts))
+    assert load("time,cell 1,cell 2\n" + rows).names == ("cell 1", "cell 2")
+    assert load("time,nucleus,cytoplasm\n" + rows).names == ("nucleus", "cytoplasm")
+
+
 def test_columns_can_be_chosen(load):
     assert load(WIDE, cell=["a3", "a1"]).names == ("a3", "a1")
     assert [cell.names for cell in load(WIDE, signals="a1, a2")] == [("a1", "a2")]
@@ -377,6 +396,7 @@ def test_columns_can_be_chosen(load):
         (WIDE, {"step": -1}, "step"),
         (WIDE, {"signals": 3}, "name of a column"),
         (WIDE.replace("5,7", ",7"), {}, "line 3: the time is missing"),
+        (WIDE.replace("60", "(60)"), {}, r"line 4: '\(60\)'"),
         (WIDE.replace("60", '"60'), {}, "line 4: a quote is never closed"),
         (WIDE.replace("60", '"1,060.5"'), {}, "line 4: '1,060.5'"),
         (long("time,value", lambda i, n, t, x: (t, x)), {}, "comes again.*cell="),
@@ -384,7 +404,7 @@ def test_columns_can_be_chosen(load):
         (gzip.compress(WIDE.encode())[:-9], {}, "damaged or cut short"),
         ("time\n1\n2\n3\n", {}, "one or more of signals"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_errors_name_the_cause(load, content, how, message):
     with refused(message):

@@ -133,7 +133,7 @@ class PhasesReport(Verdict, Report):
 
     def _episodes(self, signal: int) -> Floats:
         episodes = self._timing.episodes if self._timing else np.empty((0, 4))
-        return episodes[episodes[:, 0] == signal]
+        return np.compress(episodes[:, 0] == signal, episodes, axis=0)
 
     def metrics(self) -> dict[str, Metric]:
         kinds = ("duration", "peak", "trough", "level", "standard_error", "cv")

@@ -1,6 +1,5 @@
 """Rows of data under their names."""
 
-import re
 from collections import Counter
 from functools import cached_property
 
@@ -106,7 +105,7 @@ class Block:
         wrong = counts < (
             np.minimum(np.maximum.accumulate(counts[::-1])[::-1], width) if ragged_end else width
         )
-        for row in np.flatnonzero(wrong):
+        for row in np.flatnonzero(wrong).tolist():
             raise self.wrong_count(row)
 
     def wrong_count(self, row: int) -> CircuitLabError:
@@ -130,9 +129,9 @@ class Block:
                     f"the comma in {cell.replace('.', ',')!r} may mark decimals or thousands. "
                     "Save the file with one kind of decimal mark, and no thousands separators.",
                 )
-        for column in np.flatnonzero(self.tally[Kind.TEXT]):
+        for column in np.flatnonzero(self.tally[Kind.TEXT]).tolist():
             for row in self.not_numbers(column, Kind.TEXT)[:1000]:
-                if looks_numeric(re.sub(" ?%$", "", words[codes[row, column]])) and self._measures(
+                if looks_numeric(words[codes[row, column]].strip("()%- ")) and self._measures(
                     column
                 ):
                     raise self.not_a_number(row, column)

@@ -36,7 +36,7 @@ class _Rows:
         marks = np.array([word[:1] == "#" for word in grid.words])
         marked = marks.take(grid.codes[:, 0], mode="clip") & (kinds[:, 0] == Kind.TEXT)
         if marked.any() and not (kinds[:, 0] == Kind.NUMBER).any():  # `#1` is a name among names
-            for row in np.flatnonzero(marked & (numbers > 0)):
+            for row in np.flatnonzero(marked & (numbers > 0)).tolist():
                 marked[row] = bool(re.match(r"#[\s#]", grid.text(row, 0)))
         return cls(grid, width, numbers, marked)
 
@@ -52,35 +52,37 @@ class _Rows:
         return next(filter(None, self.grid.texts(row)))
 
 
+def _names_a_clock(text: str) -> bool:
+    return names_a_time(text) or names_a_counter(text)
+
+
 def _first_data(rows: _Rows, run: Column, numeric: Column, above: int | None) -> int:
     """How many of a run's first rows are settings or a header, though they hold numbers."""
     kinds, later = rows.grid.kinds, run[len(run) // 2 :]
     width = np.median(rows.width[later])
     has_header = above is not None and rows.width[above] >= width
     for i, row in enumerate(run[: min(len(run) - 1, _LONGEST_PREAMBLE)]):
-        words = np.flatnonzero((kinds[row] == Kind.TEXT) & numeric)
-        if has_header and not (len(words) and names_a_time(rows.grid.text(row, words[0]))):
-            # A row of data with a slip in it must not pass for the header.
-            slips = [_SLIP(rows.grid.text(row, each)) for each in words]
-            if all(slips) or words[0] > np.argmax(numeric):
-                return i
-        elif not len(words) and (numeric[0] or 2 * rows.width[row] > width):
+        words = np.flatnonzero((kinds[row] == Kind.TEXT) & numeric).tolist()
+        # A row of data with a slip in it must not pass for the header.
+        if has_header and not (words and _names_a_clock(rows.grid.text(row, words[0]))):
+            return i
+        if not words and (numeric[0] or 2 * rows.width[row] > width):
             corner = kinds[row, 0] == Kind.BLANK and (kinds[run[i + 1 :], 0] != Kind.BLANK).all()
             return i + int(corner)
-        elif rows.width[row] >= width and rows.width[run[i + 1]] <= rows.width[row]:
+        if rows.width[row] >= width and rows.width[run[i + 1]] <= rows.width[row]:
             has_header = True
     return min(len(run) - 1, _LONGEST_PREAMBLE)
 
 
 def _last_data(rows: _Rows, run: Column, numeric: Column) -> int:
     """Where a run ends, without a footer that holds numbers."""
-    end, lead, width = len(run), np.argmax(numeric), np.median(rows.width[run])
+    end, lead, width = len(run), int(np.argmax(numeric)), np.median(rows.width[run])
     tail = range(len(run) - 1, max(len(run) - _LONGEST_PREAMBLE, len(run) // 2), -1)
     for i in tail:
         row, after_blank = run[i], run[i] - run[i - 1] > 1
         worded = rows.grid.kinds[row, lead] == Kind.TEXT and not _SLIP(rows.grid.text(row, lead))
         setting = not numeric[0] and rows.width[row] <= 2 < width / 2
-        if not (worded and lead == 0) and not (worded or setting):
+        if not (worded or setting):
             break
         if after_blank or (worded and lead == 0):
             end = i
@@ -96,7 +98,7 @@ def _header(rows: _Rows, stack: list[int]) -> tuple[int, list[str], dict[str, li
         if 2 * sum(bool(is_unit(cell)) for cell in given) > len(given):
             units = [cell.strip("()[]-") for cell in texts.pop(row)]
             break
-    timed = [row for row in texts if any(names_a_time(c) or names_a_counter(c) for c in texts[row])]
+    timed = [row for row in texts if any(map(_names_a_clock, texts[row]))]
     chosen = max(timed or reversed(texts), key=lambda row: len(set(texts[row])))
     del texts[chosen]
     others = [
@@ -126,7 +128,7 @@ def _block(rows: _Rows, path: str, before: list[int], run: Column) -> Block:
         if rows.width[row] >= least or short_units:
             if not (stack and rows.comment[row]):
                 stack.insert(0, row)
-        elif stack or not (rows.comment[row] or row == before[-1] and rows.width[row] == 1):
+        elif stack or not (rows.comment[row] or (row == before[-1] and rows.width[row] == 1)):
             break
         if len(stack) == 6:
             break
@@ -177,11 +179,7 @@ def _continues(
     alike = grid.counts[earlier[-1]] == grid.counts[later[0]] and not rows.has_words(
         later[0], numeric
     )
-    return bool(
-        alike
-        and not names_a_time(grid.text(later[0], 0))
-        and not names_a_counter(grid.text(later[0], 0))
-    )
+    return bool(alike and not _names_a_clock(grid.text(later[0], 0)))
 
 
 def _empty_records(
@@ -192,7 +190,9 @@ def _empty_records(
 
     def is_empty(row: int) -> bool:
         whole = grid.counts[row] == grid.counts[last] and rows.width[row] and not rows.comment[row]
-        return bool(whole and not rows.numbers[row] and not rows.has_words(row, numeric))
+        if not whole or rows.numbers[row] or rows.has_words(row, numeric):
+            return False
+        return not all(map(is_unit, filter(None, grid.texts(row)))) or rows.width[row] == 1
 
     found = list(filter(is_empty, between))
     if not numeric[0]:

@@ -20,18 +20,20 @@ is_unit = re.compile(
     r"|(?i:a\.?\s?u\.?|R[FL]U|OD|AFU|cp[sm]|counts?|frames?|pixels?|px|h+:mm(?::ss)?|mm:ss|ratio)"
 ).fullmatch
 _IS_TIME = re.compile(
-    rf"(?:.* )?(?:(?:real|rel|abs)?time|times|timestamps?|datetime|elapsed|zeit|temps|tiempo)(?: .*)?"
+    r"(?:.* )?(?:(?:real|rel|abs)?time|times|timestamps?|datetime|elapsed|zeit|temps|tiempo)"
+    r"(?: .*)?"
     rf"|(?:position )?t(?: (?:in )?(?:{_ANY_TIME_UNIT}))?|[zc]t|date|hpf"
     r"|(?:seconds?|secs?|minutes?|mins|hours?|hrs?|days?)(?: .*)?"
 ).fullmatch
 _IS_COUNTER = re.compile(
-    r"(?:.* )?(?:frames?|slice|cycle|timepoint|time point|image ?number)(?: (?:n[or]?|number|index|id))?"
+    r"(?:.* )?(?:frames?|slice|cycle|timepoint|time point|image ?number)"
+    r"(?: (?:n[or]?|number|index|id))?"
     r"|index|unnamed|kinetic read"
 ).fullmatch
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    found = _WITH_UNIT(header)
+    found = _WITH_UNIT(header.replace("（", "(").replace("）", ")"))
     return (found[1], found[2].strip()) if found else (header, "")
 
 

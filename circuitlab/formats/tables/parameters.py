@@ -14,7 +14,8 @@ from .grid import Kind
 from .names import match_headers, plain_words, split_unit, time_unit
 
 _NUMBERS_ROWS = re.compile(
-    r"(?:(?:parameter )?set|id|index|name|row|run|sample|case|n[or]|number)(?: (?:id|n[or]|number))?"
+    r"(?:(?:parameter )?set|id|index|name|row|run|sample|case|n[or]|number)"
+    r"(?: (?:id|n[or]|number))?"
 ).fullmatch
 
 
@@ -79,7 +80,9 @@ def read_table(path: PathLike) -> Reading:
             raise block.error(None, f"the column {name!r} is given twice.")
         reading.units[name] = unit or block.units[i]
         rows = block.not_numbers(i, *words)
-        if len(rows) and (not block.tally[Kind.NUMBER, i] or _NUMBERS_ROWS(plain_words(name))):
+        if block.is_empty(i):
+            reading.wordy[name] = block.error(0, f"{name!r} has no value.")
+        elif len(rows) and (not block.tally[Kind.NUMBER, i] or _NUMBERS_ROWS(plain_words(name))):
             reading.wordy[name] = block.not_a_number(rows[0], i)
         else:
             reading.columns[name] = block.numbers(i, *words).copy()

@@ -4,7 +4,7 @@ import io
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import count
 
@@ -62,7 +62,9 @@ class GridBuilder:
         if not self._rows or delimiter in " \0" or ' "' in piece or piece.isspace():
             return False
         wordy = {i: defaultdict[str, int](count().__next__) for i in self._wordy}
-        converters = {i: numbers.__getitem__ for i, numbers in wordy.items()}
+        converters: dict[int | str, Callable[[str], int]] = {
+            i: numbers.__getitem__ for i, numbers in wordy.items()
+        }
         try:
             values = np.loadtxt(
                 io.StringIO(piece), float, None, delimiter, converters, ndmin=2, quotechar='"'
@@ -118,7 +120,10 @@ class GridBuilder:
         if (code := self._words.get(text)) is not None:
             return math.nan, code
         with suppress(ValueError):
-            if math.isfinite(value := float(text.replace(",", "."))) and "_" not in text:
+            if (
+                math.isfinite(value := float(text.replace(",", ".").replace("．", ".")))
+                and "_" not in text
+            ):
                 if "," in text:
                     return value, COMMA_OR_THOUSANDS if _MAY_BE_THOUSANDS(text) else COMMA
                 return value, POINT * ("." in text)

@@ -18,7 +18,8 @@ _AMOUNT = rf"({_NUMBER}) ?(ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|da
 _IS_DURATION = re.compile(rf"(?:{_AMOUNT} ?)+").fullmatch
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
 _DATED = re.compile(
-    rf"(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}|{_MONTH}[- ]\d\d?(?:,? \d{{4}})?|\d\d?[- ]{_MONTH}(?:[- ]\d{{4}}|-\d\d)?)"
+    rf"(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}|{_MONTH}[- ]\d\d?(?:,? \d{{4}})?"
+    rf"|\d\d?[- ]{_MONTH}(?:[- ]\d{{4}}|-\d\d)?)"
     r"(?:(?:T|,? +)(\d+:[\d:.,]+(?: ?[AaPp][Mm])?) ?(Z|[-+]\d\d:?\d\d)?)?"
 ).fullmatch
 _DATE_FORMS = (
@@ -35,7 +36,7 @@ def is_stamp(word: str) -> bool:
 
 @attrs.frozen(eq=False)
 class Stamps:
-    """`form` is "duration", "date", or "clock" for what may be either a duration or a time of day."""
+    """`form` is "duration", "date", or "clock" for either a duration or a time of day."""
 
     seconds: Floats
     form: str
@@ -76,9 +77,11 @@ def _days(dates: list[str]) -> tuple[dict[str, int], str]:
     if len(set(spans.values())) > 1:
         if spans[form] > 2 * len(dates):
             raise CircuitLabError(
-                f"{quoted(dates[0])} may have the day or the month first. Write dates as 2024-12-03."
+                f"{quoted(dates[0])} may have the day or the month first. "
+                "Write dates as 2024-12-03."
             )
-        note = f"Dates have the {'day' if form[1] == 'd' else 'month'} first, which makes the days follow on."
+        first = "day" if form[1] == "d" else "month"
+        note = f"Dates are taken to have the {first} first, which makes the days follow on."
     return dict(zip(dates, readings[form], strict=True)), note
 
 
@@ -112,5 +115,5 @@ def read_stamps(texts: Sequence[str], header: str) -> Stamps:
         return Stamps(seconds, "clock")
     if re.search("m:s|min:s", header.lower()):
         return Stamps(seconds / 60, "duration")
-    note = f"{texts[-1]} is taken as hours and minutes. For minutes and seconds, add (mm:ss) to the header."
+    note = f"{texts[-1]} is taken as h:mm. If it is mm:ss, add (mm:ss) to the header."
     return Stamps(seconds, "clock", note)
