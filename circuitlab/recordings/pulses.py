@@ -56,17 +56,20 @@ def signals_in(trace: Trajectory, species: tuple[str, ...], threshold: float | N
 
 
 def time_pulses(trace: Trajectory, signals: Signals, search: Search) -> tuple[Verdict, Timing]:
-    made = {name: Series.of(name, trace.time, trace[name]) for name in signals.names}
+    simulated = trace.circuit is not None
+    made = {
+        name: Series.of(name, trace.time, trace[name], exact=simulated) for name in signals.names
+    }
     series, outliers = [each for each, _ in made.values()], {k: v for k, (_, v) in made.items()}
     findings = [find_pulses(each, search) for each in series]
     found = min(findings, key=lambda each: (each.train is None, each.chance))
     chance = min(found.chance * len(findings), 1.0)
     found = attrs.evolve(found, chance=chance, from_rest=any(each.from_rest for each in findings))
-    if chance >= SIGNIFICANT and any(map(_recur, outliers.values())):
+    if any(map(_recur, outliers.values())):
         doubt = "Spikes of one frame recur. If they are pulses, they need more frames."
         found = attrs.evolve(found, doubt=doubt)
     timed = timed_episodes(signals, series, found, search.margin)
-    verdict = _Judge(signals, series, found, timed, trace.circuit is not None).verdict()
+    verdict = _Judge(signals, series, found, timed, simulated).verdict()
     if not any(map(len, verdict.durations.values())):
         timed = Timed()
     baseline = (timed.train.series.time, timed.train.baseline) if timed.train else None
@@ -104,7 +107,7 @@ class _Judge:
         if sure and train and not (self._has_ended(train) and self._rest()):
             if whole:
                 return self._pulsing(train)
-            if not (self.timed.train or self._is_dying(train)):
+            if not (self.timed.train or self.found.doubt or self._is_dying(train)):
                 return self._untimed("oscillating", period=train.period, dominant=self._largest())
         if not self.found.doubt and (levels := self._rest()):
             reason = (

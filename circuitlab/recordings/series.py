@@ -35,18 +35,23 @@ class Series:
     width: float = 0.0
 
     @classmethod
-    def of(cls, name: str, time: Floats, values: Floats) -> "tuple[Series, Floats]":
-        """Without gaps, repeated times and outliers; and the times of the outliers."""
+    def of(
+        cls, name: str, time: Floats, values: Floats, *, exact: bool = False
+    ) -> "tuple[Series, Floats]":
+        """Without gaps, repeated times and outliers; and the times of the outliers.
+
+        An `exact` series, from a simulation, has none.
+        """
         known = np.isfinite(values)
         time, values = time[known], values[known]
-        first = time > np.concatenate([[-math.inf], time[:-1]])
+        first = time - np.concatenate([[-math.inf], time[:-1]]) > 1e-12 * (time[-1:] - time[:1])
         time, values = time[first], values[first]
         if len(time) < FEWEST_SAMPLES:
             raise CircuitLabError(
                 f"Each signal needs at least {FEWEST_SAMPLES} samples, "
                 f"and {name!r} has {len(time)}."
             )
-        wild = outliers(time, values) & (len(time) > 2 * FEWEST_SAMPLES)
+        wild = outliers(time, values) & (len(time) > 2 * FEWEST_SAMPLES and not exact)
         kept = time[~wild], values[~wild]
         return cls(*kept, frame_noise(*kept)), time[wild]
 

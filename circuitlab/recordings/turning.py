@@ -108,6 +108,8 @@ def turned_if_need_be(block: Block, way: str | None, *, keyed: bool) -> Block | 
         return None
     width = len(block.names)
     lead = next((i for i in range(width) if block.is_numeric(i) and not block.is_empty(i)), width)
+    if lead == width:
+        return None
     if lead and width - lead > 2 and not block.is_stamped(0):
         firsts = [block.body.text(row, 0) for row in range(min(len(block), 4))]
         if (

@@ -135,6 +135,14 @@ def test_a_skipped_beat_is_a_long_gap():
     assert report.intervals == pytest.approx([18, 18, 18, 42, 18, 18, 18, 18], abs=0.5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_uneven_times(seed):
+    g = np.random.default_rng(seed)
+    time = np.sort(g.uniform(0, 240, 300))
+    report = analyze(np.sin(2 * np.pi * time / 24) + time / 50 + noise(g, 0.1, 300), time)
+    assert (report.regime, report.period) == ("pulsing", pytest.approx(24, rel=0.05))
+
+
 def test_three_cycles_can_be_enough():
     time, g = np.arange(0, 73.0), np.random.default_rng(1)
     report = analyze(-np.cos(2 * np.pi * time / 24) + noise(g, 0.1, 73), time)
@@ -182,6 +190,8 @@ def test_a_rhythm_too_fast_for_the_frames_is_not_steady():
 def test_spikes_of_one_frame_that_recur_are_not_steady():
     report = analyze(noise(np.random.default_rng(1), 0.02) + (T % 24 == 6))
     assert (report.regime, "one frame" in report.reason) == ("undecided", True)
+    pair = cl.Trajectory(T, {"A": 9.0 * (T % 24 == 18), "B": 2 + SINE})
+    assert cl.Phases().analyze(pair).regime == "undecided"
 
 
 def test_the_plot_shows_the_raw_series_the_baseline_and_the_pulses():

@@ -308,8 +308,9 @@ def test_ragged_ends(load):
         assert [list(cell["signal"]) for cell in cells] == [[1, 3, 5, 6], [2, 4]]
 
 
-def test_empty_records_are_kept(load):
-    cells = load("cell,t0,t5,t10\nfirst,,,\na,1,2,4\nmiddle,NA,NA,NA\nb,3,1,2\nlast,,,\n")
+@pytest.mark.parametrize("header", ["cell,t0,t5,t10", "cell,0,5,10"])
+def test_empty_records_are_kept(load, header):
+    cells = load(header + "\nfirst,,,\na,1,2,4\nmiddle,NA,NA,NA\nb,3,1,2\nlast,,,\n")
     assert cells.names == ("first", "a", "middle", "b", "last")
     assert [np.isfinite(cell["signal"]).sum() for cell in cells] == [0, 3, 0, 3, 0]
 

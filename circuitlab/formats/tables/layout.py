@@ -222,7 +222,7 @@ def blocks_in(grid: Grid, path: str) -> list[Block]:
         before = wordy[wordy.searchsorted(since) : wordy.searchsorted(run[0])].tolist()
         between = [row for row in before if not rows.comment[row]]
         header = grid.texts(runs[-1][0][-1]) if runs and runs[-1][0] else []
-        if runs and header and _continues(rows, runs[-1][1][0], between, run, header):
+        if runs and _continues(rows, runs[-1][1][0], between, run, header):
             runs[-1][1].append(run)
             runs[-1][2].extend(row for row in between if grid.texts(row) != header)
         else:

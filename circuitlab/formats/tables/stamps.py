@@ -18,7 +18,7 @@ _AMOUNT = rf"({_NUMBER}) ?(ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|da
 _IS_DURATION = re.compile(rf"(?:{_AMOUNT} ?)+").fullmatch
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
 _DATED = re.compile(
-    rf"(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}|{_MONTH}[- ]\d\d?(?:,? \d{{4}})?"
+    rf"(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}|{_MONTH}[- ]\d\d?(?:(?:,? |-)\d{{4}})?"
     rf"|\d\d?[- ]{_MONTH}(?:[- ]\d{{4}}|-\d\d)?)"
     r"(?:(?:T|,? +)(\d+:[\d:.,]+(?: ?[AaPp][Mm])?) ?(Z|[-+]\d\d:?\d\d)?)?"
 ).fullmatch
