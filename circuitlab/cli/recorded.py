@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..base.errors import CircuitLabError
+from ..base.errors import CircuitLabError, require_count
 from . import options
 from .settings import make_analyzer, settings_of
 
@@ -105,4 +105,9 @@ def analyze_recording(
         options.warn_ignored(unused | {"by": how["by"]}, "for this trace.")
         return analyzer.analyze(subject)
     options.warn_ignored(unused, "for a recording.")
-    return survey(subject, analyzer, by=how["by"])
+    if given["workers"] in (None, 1):
+        return survey(subject, analyzer, by=how["by"])
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(require_count("workers", given["workers"], most=1024)) as pool:
+        return survey(subject, analyzer, by=how["by"], executor=pool)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_GROUPS = 24
 _ROWS_SHOWN = 12
+_FOREMOST = ("period", "amplitude")
 _TIMES = ("period", "duration", "interval", "width", "time_to")
 # What says how a cell was measured, and not what it did.
 _ASIDE = (
@@ -120,11 +121,13 @@ class SurveyTable(Result):
         return {cell_text(values[firsts[i]].item()): np.flatnonzero(places == i) for i in order}
 
     def _main_metrics(self) -> list[str]:
-        """The numeric ones that say most, times first."""
+        """The numeric ones that say most, the foremost and the times first."""
         numeric = [
             n for n in self.metrics if self[n].dtype.kind == "f" and not n.startswith(_ASIDE)
         ]
-        return sorted(numeric, key=lambda name: (name != "period", not name.startswith(_TIMES)))
+        return sorted(
+            numeric, key=lambda name: (name not in _FOREMOST, not name.startswith(_TIMES))
+        )
 
     def summary(self, by: str | None = None) -> dict[str, Column]:
         """Columns with a row for each group: its cells, the count of each regime, and medians.

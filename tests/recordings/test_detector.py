@@ -216,6 +216,7 @@ def test_units_do_not_matter(scale):
     )
 
 
+@pytest.mark.slow
 def test_odd_series_get_a_verdict():
     g = np.random.default_rng(1)
     for count in (8, 9, 13, 17, 40):

@@ -139,6 +139,12 @@ def test_options_and_other_analyzers(path, run_cli, monkeypatch):
     assert "--sheet is ignored" in run_cli("analyze hal phases --sheet 1").stderr
 
 
+@pytest.mark.slow
+def test_processes_give_the_same_table(path, run_cli):
+    line = "analyze cells.csv phases --out -"
+    assert run_cli(f"{line} --workers 2").stdout == run_cli(line).stdout
+
+
 def test_an_analyzer_keeps_its_own_step(run_cli, hal):
     result = run_cli("analyze hal sensitivity --parameters omega --step 0.5")
     assert (
