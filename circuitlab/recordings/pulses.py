@@ -1,116 +1,38 @@
-"""Phases of a recorded trace, which may be noisy, unevenly sampled and broken by gaps."""
+"""Phases of a recorded trace: whether it pulses, how surely, and when each pulse came."""
 
 import math
-from functools import partial
-from itertools import pairwise
+from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
-from ..base.arrays import Column, Floats
+from ..base.arrays import Floats
 from ..base.errors import CircuitLabError
-from ..dynamics.episodes import half_height, summarise
+from ..dynamics.episodes import summarise
 from ..dynamics.signals import Signals
 from ..dynamics.verdict import Verdict, several_pulses
 from ..formats.tables import match_headers
 from ..simulation.trajectory import Trajectory
-from .recording import Recording, reach
+from .finding import SIGNIFICANT, Finding, find_pulses
+from .peaks import Search
+from .quick import span, steps_of
+from .roles import names_a_condition, names_geometry
+from .series import Series
+from .timing import Timed, timed_episodes
+from .train import Train
 
-Spans = list[tuple[str, float, float]]  # the signal, start and end of each pulse that was timed
-_LONGEST_PATTERN = 128  # in episodes
-
-
-def _changes(time: Floats, levels: Floats, margin: float) -> tuple[Column, Column, Floats]:
-    """The samples at which a new signal leads by the margin, which one, and when it crossed."""
-    ranked, leader = np.sort(levels, axis=1), levels.argmax(axis=1)
-    sure = np.flatnonzero(ranked[:, -1] - ranked[:, -2] >= margin)
-    turns = np.flatnonzero(np.diff(leader[sure]))
-    crossings = []
-    for before, after in zip(sure[turns], sure[turns + 1], strict=True):
-        # The time spent on the old side, which noise lengthens as often as it shortens it.
-        lead = (
-            levels[before : after + 1, leader[before]] - levels[before : after + 1, leader[after]]
-        )
-        heights = np.abs(lead[:-1]) + np.abs(lead[1:])
-        old_side = (np.maximum(lead[:-1], 0) + np.maximum(lead[1:], 0)) / np.where(
-            heights > 0, heights, 1
-        )
-        crossings.append(time[before] + old_side @ np.diff(time[before : after + 1]))
-    return sure[turns + 1], leader[sure[turns + 1]], np.array(crossings)
+_SUGGESTIVE = 0.5  # pulses are timed, though undecided, if noise would be less likely than this
 
 
-def _episodes(
-    recording: Recording, threshold: float | None, margin: float | None
-) -> tuple[Floats, float]:
-    """Rows of (signal, duration, peak, start), and the margin."""
-    time, levels = recording.time, recording.values
-    if threshold is not None:
-        levels = np.hstack([levels, np.full_like(levels, threshold)])
-    if margin is None:
-        ranked, leader = np.sort(levels, axis=1), levels.argmax(axis=1)
-        weakest = min(
-            (ranked[:, -1] - ranked[:, -2])[leader == each].max() for each in np.unique(leader)
-        )
-        margin = max(recording.noise * reach(len(time)), 0.05 * float(weakest), 1e-300)
-    samples, leaders, crossings = _changes(time, levels, margin)
-    durations = np.diff(crossings)
-    peaks = [
-        levels[a:b, who].max() for (a, b), who in zip(pairwise(samples), leaders, strict=False)
-    ]
-    episodes = np.column_stack([leaders[:-1], durations, peaks, crossings[:-1]])
-    if not len(episodes):
-        return episodes, margin
-    # A gap spoils an episode if it blurs one of its ends, or could hide a whole phase.
-    shortest = min(np.median(durations[leaders[:-1] == each]) for each in np.unique(leaders[:-1]))
-    steps, kept = np.diff(time), np.ones(len(episodes), bool)
-    for gap in np.flatnonzero(steps > max(3.5 * np.median(steps), 0.25 * shortest)):
-        first, last = np.searchsorted(crossings, time[gap : gap + 2])
-        if last > first or steps[gap] > 0.75 * shortest:
-            kept[max(first - 1, 0) : last] = False
-    kept[: _transient(episodes)] = False
-    return episodes[kept], margin
+@attrs.frozen(eq=False)
+class Timing:
+    """What a trace shows beyond a verdict."""
 
-
-def _transient(episodes: Floats) -> int:
-    """How many of the first episodes stand out from the later half, a third of them at most."""
-    later, count, usual = episodes[len(episodes) // 2 :], 0, 0
-    for i, (leader, duration, *_) in enumerate(episodes[: len(episodes) // 3], 1):
-        peers = later[later[:, 0] == leader, 1]
-        if len(peers) >= 2 and abs(duration - peers.mean()) > 4 * peers.std() + 1e-3 * peers.mean():
-            count, usual = i, 0
-        elif (usual := usual + 1) >= 2:
-            break
-    return count
-
-
-def _whole_patterns(episodes: Floats, step: float) -> tuple[Floats, int]:
-    """If unlike pulses repeat as a pattern: its whole repeats, and how many pulses it has."""
-    leaders, durations = episodes[:, 0], episodes[:, 1]
-    kinds, allowed = len(np.unique(leaders)), step + 0.01 * durations
-
-    def misfit(lag: int) -> float:
-        if (leaders[lag:] != leaders[:-lag]).any():
-            return math.inf
-        return float((np.abs(durations[lag:] - durations[:-lag]) / allowed[lag:]).max())
-
-    if kinds and len(episodes) >= 4 * kinds and misfit(kinds) > 4:
-        for lag in range(kinds + 1, min(len(episodes) // 3, _LONGEST_PATTERN) + 1):
-            if misfit(lag) < 1:
-                return episodes[len(episodes) % lag :], int((leaders[:lag] == 0).sum()) or 1
-    return episodes, 1
-
-
-def _half_height(values: Floats) -> float:
-    return half_height(values[len(values) // 4 :], patterned=True)
-
-
-def _is_dying(episodes: Floats, floor: float) -> bool:
-    heights = episodes[episodes[:, 0] == episodes[:, 0].min(), 2] - floor
-    return (
-        len(heights) > 2
-        and heights[-1] < 0.5 * heights[0]
-        and np.corrcoef(heights, range(len(heights)))[0, 1] < -0.85
-    )
+    confidence: float
+    episodes: Floats  # rows of (signal, duration, peak, start)
+    outliers: Mapping[str, Floats]  # their times
+    baseline: tuple[Floats, Floats] | None  # times and levels
 
 
 def signals_in(trace: Trajectory, species: tuple[str, ...], threshold: float | None) -> Signals:
@@ -118,58 +40,137 @@ def signals_in(trace: Trajectory, species: tuple[str, ...], threshold: float | N
         raise CircuitLabError(
             "Phases takes one run, not an ensemble. Use Phases(method='ssa') on the circuit."
         )
+    if " ".join(species) in trace.names:  # one name with spaces, which was split as a list
+        species = (" ".join(species),)
     names = tuple(match_headers("species", species, trace.names)) or (
         trace.circuit.phases if trace.circuit else ()
     )
-    if not names and len(trace.names) > 2:
+    logged = (names_a_condition(n) or (len(n) > 1 and names_geometry(n)) for n in trace.names)
+    # Two signals are compared unasked, but not with a temperature or an area.
+    if not names and len(trace.names) > (1 if trace.circuit is None and any(logged) else 2):
         raise CircuitLabError(
-            f"Say which of {', '.join(trace.names[:12])} define the phases, "
+            f"Say which signal(s) of {', '.join(trace.names[:12])} define the phases, "
             "with species= or --phases."
         )
     return Signals(names or trace.names, True, threshold)
 
 
-def time_pulses(trace: Trajectory, signals: Signals, margin: float | None) -> tuple[Verdict, Spans]:
-    threshold = signals.threshold
-    recording = Recording.of(trace.time, [trace[name] for name in signals.names])
-    if signals.single and threshold is None:
-        threshold = _half_height(recording.values[:, 0])
-    timed, margin = _episodes(recording, threshold, margin)
-    spans = [
-        (signals.names[int(who)], at, at + length)
-        for who, length, _, at in timed
-        if who < len(signals.names)
-    ]
-    return _judge(recording, signals, timed[:, :3], threshold, margin), spans
+def time_pulses(trace: Trajectory, signals: Signals, search: Search) -> tuple[Verdict, Timing]:
+    simulated = trace.circuit is not None
+    made = {
+        name: Series.of(name, trace.time, trace[name], exact=simulated) for name in signals.names
+    }
+    series, outliers = [each for each, _ in made.values()], {k: v for k, (_, v) in made.items()}
+    findings = [find_pulses(each, search) for each in series]
+    found = min(findings, key=lambda each: (each.train is None, each.chance))
+    chance = min(found.chance * len(findings), 1.0)
+    found = attrs.evolve(found, chance=chance, from_rest=any(each.from_rest for each in findings))
+    if any(map(_recur, outliers.values())):
+        doubt = "Spikes of one frame recur. If they are pulses, they need more frames."
+        found = attrs.evolve(found, doubt=doubt)
+    timed = timed_episodes(signals, series, found, search.margin)
+    verdict = _Judge(signals, series, found, timed, simulated).verdict()
+    if not any(map(len, verdict.durations.values())):
+        timed = Timed()
+    baseline = (timed.train.series.time, timed.train.baseline) if timed.train else None
+    return verdict, Timing(1 - chance, timed.episodes, outliers, baseline)
 
 
-def _judge(
-    recording: Recording, signals: Signals, episodes: Floats, threshold: float | None, margin: float
-) -> Verdict:
-    verdict = partial(Verdict, margin=margin, threshold=threshold)
-    episodes, pulses = _whole_patterns(episodes, float(np.median(np.diff(recording.time))))
-    found, nothing = summarise(signals.names, episodes), summarise(signals.names, episodes[:0])
-    late = recording.values[len(recording.values) * 2 // 3 :].mean(axis=0)
-    largest = None if signals.single else signals.names[late.argmax()]
-    quiet_for = np.ptp(recording.time) / 3
-    if recording.flat and not quiet_for < 2 * found["period"]:
-        levels = dict(zip(signals.names, late.tolist(), strict=True))
-        return verdict(regime="steady", dominant=largest, level=levels, **nothing)
-    if math.isfinite(found["period"]):
-        if _is_dying(episodes, threshold or 0):
-            return verdict(regime="undecided", reason="The pulses are dying away.", **found)
-        if pulses > 1:
-            period = float(episodes[:, 1].sum() / (episodes[:, 0] == 0).sum() * pulses)
-            found |= {
-                "period": period,
-                "pulses_per_period": pulses,
-                "reason": several_pulses(signals.names[0], pulses),
-            }
-        return verdict(regime="pulsing", **found)
-    for column in recording.values.T:
-        alone = attrs.evolve(recording, values=column[:, None])
-        own, _ = _episodes(alone, level := _half_height(column), None)
-        if len(own) >= 4 and not _is_dying(own, level):
-            period = summarise(signals.names[:1], own)["period"]
-            return verdict(regime="oscillating", dominant=largest, **{**nothing, "period": period})
-    return verdict(regime="undecided", reason="The trace holds no whole cycle.", **nothing)
+def _recur(outliers: Floats) -> bool:
+    """Whether they come more evenly than accidents would."""
+    waits = steps_of(outliers)
+    return len(waits) > 3 and bool(waits.std() < 0.4 * waits.mean())
+
+
+def _damping(train: Train) -> float:
+    """The share of their height that pulses keep, if peaks and troughs close in on one level.
+
+    Bleaching lowers both, and does not count.
+    """
+    lost, logs = train.heights[0] - train.heights[-1], np.log(train.heights)
+    closing = len(train) > 2 and 0.25 * lost < train.floors[-1] - train.floors[0] < 0.75 * lost
+    steadily = closing and np.corrcoef(logs, np.arange(len(logs)))[0, 1] < -0.95
+    return float(train.heights[-1] / train.heights[0]) if steadily else 1.0
+
+
+@attrs.frozen(eq=False)
+class _Judge:
+    signals: Signals
+    series: list[Series]
+    found: Finding
+    timed: Timed
+    simulated: bool
+
+    def verdict(self) -> Verdict:
+        train, sure = self.found.train, self.found.chance < SIGNIFICANT
+        whole = len(set(self.timed.episodes[:, 0].tolist())) > 1
+        if sure and train and not (self._has_ended(train) and self._rest()):
+            if whole:
+                return self._pulsing(train)
+            if not (self.timed.train or self.found.doubt or self._is_dying(train)):
+                return self._untimed("oscillating", period=train.period, dominant=self._largest())
+        if not self.found.doubt and (levels := self._rest()):
+            reason = (
+                "The pulses come to an end."
+                if sure
+                else "Nothing recurs that stands out from the noise."
+            )
+            return self._untimed("steady", level=levels, dominant=self._largest(), reason=reason)
+        reason = self.found.doubt or (
+            "The trace holds no whole cycle."
+            if sure
+            else "The signal moves, but no rhythm or pulses stand out from correlated noise."
+        )
+        if whole and (self.found.chance < _SUGGESTIVE or self.signals.threshold is not None):
+            return self._timed("undecided", reason=reason)
+        return self._untimed("undecided", reason=reason)
+
+    def _timed(self, regime: str, **more: Any) -> Verdict:
+        timed, names = self.timed, self.signals.names
+        trough = {names[0]: float(timed.train.floors.mean())} if timed.train else {}
+        fields = {**summarise(names, timed.episodes), "trough": trough, **more}
+        return Verdict(regime=regime, margin=timed.margin, threshold=timed.threshold, **fields)
+
+    def _untimed(self, regime: str, **more: Any) -> Verdict:
+        names, kinds = self.signals.names, ("duration", "peak", "standard_error", "cv", "cv_error")
+        fields: dict[str, Any] = {kind: dict.fromkeys(names, math.nan) for kind in kinds}
+        fields |= {"durations": {name: np.empty(0) for name in names}, "period": math.nan, **more}
+        margin, threshold = self.timed.margin, self.signals.threshold
+        return Verdict(regime=regime, margin=margin, threshold=threshold, **fields)
+
+    def _pulsing(self, train: Train) -> Verdict:
+        if self._is_dying(train):
+            return self._timed("undecided", reason="The pulses are dying away.")
+        episodes, kept = self.timed.episodes, _damping(train)
+        first = episodes[:, 0] == 0
+        if (pulses := int(first[: self.timed.pattern].sum())) > 1:
+            period = float(episodes[:, 1].sum() / first.sum() * pulses)
+            reason = several_pulses(self.signals.names[0], pulses)
+            return self._timed("pulsing", period=period, pulses_per_period=pulses, reason=reason)
+        notes = (
+            "No pulse is seen in the last third of the trace." * self._quiet_since(train),
+            "The pulses fade to less than half their height." * (kept < 0.5),
+            self.timed.note,
+        )
+        return self._timed("pulsing", reason=" ".join(filter(None, notes)))
+
+    def _is_dying(self, train: Train) -> bool:
+        """Measured rhythms often fade as their cells drift apart, so they are allowed more."""
+        return _damping(train) < (0.5 if self.simulated else 0.25)
+
+    def _quiet_since(self, train: Train) -> bool:
+        time = self.series[0].time
+        return bool(time[-1] - train.ends[-1] > max(span(time) / 3, 2 * train.cycles.max()))
+
+    def _has_ended(self, train: Train) -> bool:
+        """A cell's pulses count though they stop. A model is judged by how it ends."""
+        return self._quiet_since(train) and (self.simulated or self._is_dying(train))
+
+    def _rest(self) -> dict[str, float] | None:
+        late = [each.late_level() for each in self.series]
+        levels = {name: level for name, (level, _) in zip(self.signals.names, late, strict=True)}
+        return levels if all(flat for _, flat in late) else None
+
+    def _largest(self) -> str | None:
+        levels = [each.values[len(each.values) * 2 // 3 :].mean() for each in self.series]
+        return None if self.signals.single else self.signals.names[int(np.argmax(levels))]
