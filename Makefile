@@ -40,10 +40,12 @@ lint: .venv/built .venv/extra-test .venv/extra-lint
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy circuitlab circuits
 
-# A peer that does not install on this platform is reported as skipped.
+# A peer that does not install on this platform is reported as skipped. CORPUS names a folder or
+# archive of BioModels' SBML files. pyBOAT comes without Qt, which only its window needs.
 bench: .venv/built
 	$(MAKE) .venv/extra-bench || for each in $$(cat .venv/extra-bench.txt); do $(PIP) "$$each" || true; done
-	$(BIN)/python -m pytest benchmarks -rs --benchmark-quiet
+	$(PIP) --no-deps pyboat || true
+	CORPUS="$(CORPUS)" OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest benchmarks -rs --benchmark-quiet
 
 clean:
 	rm -rf .venv build dist *.egg-info circuitlab/*.so circuitlab/*/*.so

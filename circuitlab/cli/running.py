@@ -34,10 +34,11 @@ from .settings import WithAnalyzer, make_analyzer, split_words, warn_of_unused_s
 @click.option("--end", type=float, help="The same as END.")
 @click.option("--points", type=int, help="Output times, from 0 to END.")
 @click.option(
-    "--method", default="ode", help="ode, ssa, or an integrator of scipy's such as LSODA."
+    "--method", default="ode", help="ode, ssa, hybrid, or an integrator of scipy's such as LSODA."
 )
-@click.option("--runs", type=int, help="The size of an SSA ensemble.")
+@click.option("--runs", type=int, help="The size of a stochastic ensemble.")
 @click.option("--volume", default=1.0, help="Molecules for each unit of concentration.")
+@click.option("--discrete", metavar="A,B", help="The species that jump in the hybrid method.")
 @click.option("--rtol", type=float)
 @click.option("--atol", type=float)
 @click.option("--max-step", type=float, help="The longest step that the solver may take.")
@@ -59,7 +60,7 @@ def simulate(
     if given["method"].lower() == "ssa":
         unused = {key: given.pop(key) for key in ("rtol", "atol", "max_step")}
         options.warn_ignored(unused, "with --method ssa, which is exact.")
-    else:
+    elif given["method"].lower() != "hybrid":
         unused, scheduler = {"seed": given.pop("seed"), "scheduler": scheduler}, None
         options.warn_ignored(unused, "without --method ssa.")
     output.deliver(

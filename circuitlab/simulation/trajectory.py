@@ -72,7 +72,8 @@ class Trajectory(Result):
     @property
     def names(self) -> tuple[str, ...]:
         """What is exported: species, parameters that events set, and observables."""
-        return (*self._values, *(self.circuit.observables if self.circuit else ()))
+        observables = self.circuit.observables if self.circuit else ()
+        return tuple(dict.fromkeys([*self._values, *observables]))  # delayed ones are in both
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -129,7 +130,7 @@ class Trajectory(Result):
         """The concentration times compartment size and volume: for the SSA, molecules."""
         size, is_amount = self._placement(name)
         amounts: Floats = self[name] * ((1 if is_amount else size) * self.settings["volume"])
-        if self.firings is not None:
+        if self.settings["method"] in ("ssa", "hybrid"):
             whole = np.rint(amounts)
             return np.where(np.isclose(amounts, whole, rtol=1e-14, atol=0), whole, amounts)
         return amounts

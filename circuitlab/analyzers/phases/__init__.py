@@ -28,6 +28,7 @@ from ...recordings.peaks import Search
 from ...recordings.pulses import signals_in, time_pulses
 from ...simulation.cautions import below_zero, warn_of_negative, warn_of_unmade
 from ...simulation.driver import current_scope
+from ...simulation.hybrid import Hybrid, discrete_species
 from ...simulation.trajectory import Trajectory
 from ..ignored import warn_ignored
 from .course import recorded_course, simulated_course
@@ -62,7 +63,8 @@ class Phases(Analyzer):
 
     With method="ssa", about `pulses` cycles are timed, and a phase starts when its species
     leads by `margin` molecules. `max_steps` is the wait for a verdict, or for the next phase,
-    past which a wait counts as censored.
+    past which a wait counts as censored. With method="hybrid", only the
+    `discrete` species are noisy, by default those with few copies.
 
     `analyze` also takes a Trajectory, such as a measured one. There, one signal's pulses are each
     timed at half their height above a baseline that follows the troughs. `baseline` makes that
@@ -80,6 +82,9 @@ class Phases(Analyzer):
     pulses: int = attrs.field(default=500, kw_only=True)
     margin: float | None = attrs.field(default=None, kw_only=True)
     volume: float = attrs.field(default=1.0, kw_only=True)
+    discrete: tuple[str, ...] | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_names), kw_only=True
+    )
     workers: int | None = attrs.field(default=None, kw_only=True)
     baseline: float | str | None = attrs.field(default=None, kw_only=True, converter=_as_baseline)
     periods: tuple[float, float] | None = attrs.field(
@@ -87,7 +92,7 @@ class Phases(Analyzer):
     )
 
     def __attrs_post_init__(self) -> None:
-        require_choice("method", self.method, ("ode", "ssa"))
+        require_choice("method", self.method, ("ode", "ssa", "hybrid"))
         if not 1e-10 <= require_number("tolerance", self.tolerance) <= 1e-3:
             raise CircuitLabError("Phases needs a tolerance between 1e-10 and 1e-3.")
         require_count("pulses", self.pulses, most=10**7)
@@ -104,7 +109,10 @@ class Phases(Analyzer):
             noisy = ("seed", "pulses", "volume", "workers")
             warn_ignored(self, noisy, "with the ODE. For noise, give method='ssa'.")
         else:
-            warn_ignored(self, ["tolerance"], "with method='ssa'. More pulses give less error.")
+            why = f"with method={self.method!r}. More pulses give less error."
+            warn_ignored(self, ["tolerance"], why)
+        if self.method != "hybrid":
+            warn_ignored(self, ["discrete"], "without method='hybrid'.")
 
     def check(self, circuit: Circuit) -> None:
         signals = self._signals(circuit)
@@ -112,6 +120,9 @@ class Phases(Analyzer):
             warn_ignored(self, ["baseline", "periods"], "for a circuit. They are for traces.")
         if self.method == "ssa":
             reactions_of(circuit, self.volume, signals.names)
+        elif self.method == "hybrid":
+            discrete = discrete_species(circuit, self.volume, self.discrete)
+            Hybrid(circuit, discrete, float(self.volume)).check()
         elif current_scope.get() is None:  # a scan says it once, and not for each set
             warn_ignored(self, ["margin"], "with the ODE. For noise, give method='ssa'.")
 
@@ -124,7 +135,7 @@ class Phases(Analyzer):
             return self._of_trace(circuit)
         signals = self._signals(circuit)
         self.check(circuit)
-        if self.method == "ssa":
+        if self.method != "ode":
             warn_of_unmade(circuit)
             settings = Settings(
                 **{name: getattr(self, name) for name in attrs.fields_dict(Settings)}
@@ -163,11 +174,11 @@ class Phases(Analyzer):
     def _signals(self, circuit: Circuit) -> Signals:
         require_circuit(circuit)
         signals = choose_signals(circuit, self.species, self.threshold)
-        if self.method == "ssa" and not signals.named and len(signals.names) > 1:
+        if self.method != "ode" and not signals.named and len(signals.names) > 1:
             raise CircuitLabError(
                 "Noisy phases need named species. Give the one that pulses as species=."
             )
-        return attrs.evolve(signals, named=True) if self.method == "ssa" else signals
+        return attrs.evolve(signals, named=True) if self.method != "ode" else signals
 
     def _cycles(self, circuit: Circuit, values: Mapping[str, Floats]) -> Cycles:
         cycles = find_cycles(

@@ -223,6 +223,7 @@ class PhasesReport(Verdict, Report):
             "margin": self.margin,
             "threshold": self.threshold,
             "seed": self.seed,
+            "discrete": None if self.discrete is None else " ".join(self.discrete) or "none",
             "outliers": left_out or None,
         }
         how = ", ".join(
