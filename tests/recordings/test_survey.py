@@ -170,3 +170,15 @@ def test_two_columns_are_a_pair_unless_they_look_like_cells(run_cli, header, fla
     printed = json.loads(run_cli(f"analyze two.csv phases {flags} --json").stdout)
     periods = printed["columns"]["period"] if cells else printed["period"]
     assert periods == pytest.approx([6 * np.pi] * cells or 6 * np.pi, rel=0.01)
+
+
+def test_the_response_of_each_cell():
+    time, heights = np.arange(200.0), (50, 100, 0)
+    bump, noise = np.exp(-(((time - 80) / 10) ** 2) / 2), np.random.default_rng(1).normal
+    cells = [cl.Trajectory(time, {"x": h * bump + noise(10, 1, 200)}) for h in heights]
+    table = cl.survey(cells, cl.Response(at=40))
+    assert list(table["regime"]) == ["pulse", "pulse", "none"]
+    assert table["amplitude"] == pytest.approx(heights, rel=0.05)
+    assert table["width"][:2] == pytest.approx(10 * np.sqrt(8 * np.log(2)), rel=0.05)
+    with refused("at="):
+        cl.survey(cells, cl.Response())

@@ -183,12 +183,11 @@ class Response(Analyzer):
         since = 0.0 if stimulus else float(self.at or 0)
         return Responses(circuit, signal, stimulus, values, since, int(self.max_steps))
 
-    def _of_trace(self, trace: Trajectory) -> ResponseReport:
-        warn_ignored(
-            self,
-            ("input", "to", "duration", "method", "max_steps"),
-            "for a trace, which it only reads.",
-        )
+    def check_trace(self, trace: Trajectory) -> None:
+        """Called once before a survey, to raise what would make every cell fail."""
+        self._signal_of_trace(trace)
+
+    def _signal_of_trace(self, trace: Trajectory) -> str:
         signal = self.signal or (self.signal_in(trace.circuit) if trace.circuit else "")
         if not signal and len(trace.names) != 1:
             raise CircuitLabError(f"Say which signal to measure: {', '.join(trace.names[:15])}.")
@@ -199,8 +198,17 @@ class Response(Analyzer):
             )
         if self.at is None and trace.circuit is None:
             raise CircuitLabError("Give the time of the stimulus in this trace, with at=.")
+        return signal
+
+    def _of_trace(self, trace: Trajectory) -> ResponseReport:
+        warn_ignored(
+            self,
+            ("input", "to", "duration", "method", "max_steps"),
+            "for a trace, which it only reads.",
+        )
+        signal = self._signal_of_trace(trace)
         at = float(trace.time[0] if self.at is None else self.at)
-        return of_trace(trace_response(trace.time, values, at), trace, signal, at)
+        return of_trace(trace_response(trace.time, trace[signal], at), trace, signal, at)
 
 
 def _check_stimulus(circuit: Circuit, stimulus: Stimulus) -> None:
