@@ -29,6 +29,7 @@ _HOMES = {
     ".analyzers.steady_states": ("SteadyStates",),
     ".analyzers.theory": ("Theory",),
     ".circuit": ("Circuit", "combine"),
+    ".design.fitting": ("Experiment", "fit", "load_problem"),
     ".design.tuning": ("tune",),
     ".formats.circuits": ("save",),
     ".model.elements": ("Event", "Reaction", "Species"),
@@ -56,6 +57,7 @@ if _TYPE_CHECKING:
     from .analyzers.steady_states import SteadyStates
     from .analyzers.theory import Theory
     from .circuit import Circuit, combine
+    from .design.fitting import Experiment, fit, load_problem
     from .design.tuning import tune
     from .formats.circuits import save
     from .model.elements import Event, Reaction, Species
@@ -94,6 +96,7 @@ __all__ = [
     "CircuitLabError",
     "Cycle",
     "Event",
+    "Experiment",
     "Grid",
     "Phases",
     "Plugin",
@@ -115,7 +118,9 @@ __all__ = [
     "Trajectory",
     "combine",
     "compare",
+    "fit",
     "load",
+    "load_problem",
     "load_result",
     "load_trace",
     "parts",

@@ -9,6 +9,7 @@ import click
 
 from ..base.errors import CircuitLabError
 from ..base.version import VERSION
+from .fitting import fit
 from .inspecting import convert, list_plugins, show
 from .running import analyze, compare, reproduce, simulate, tune
 from .scanning import scan
@@ -38,7 +39,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[list_plugins, show, simulate, analyze, scan, compare, tune, convert, reproduce],
+    commands=[list_plugins, show, simulate, analyze, scan, compare, tune, fit, convert, reproduce],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(VERSION, prog_name="circuitlab")

@@ -1,0 +1,44 @@
+"""Whether the data of a run go round, and about how fast."""
+
+import numpy as np
+
+from ...base.arrays import Floats
+from .likelihood import Likelihood
+
+_FEWEST_POINTS, _MOST_POINTS = 12, 2**16
+_LEAST_LIKENESS = 0.15  # two cycles of a clean rhythm give 0.5
+
+
+def _repeat(times: Floats, values: Floats) -> tuple[float, float]:
+    """The height and the lag of the autocorrelation's top, after it has been below zero."""
+    times, moments = np.unique(times, return_inverse=True)
+    if len(times) < _FEWEST_POINTS:
+        return 0, 0
+    values = np.bincount(moments, values) / np.bincount(moments)
+    span, gaps = times[-1] - times[0], np.diff(times)
+    size = int(min(4 * span / np.median(gaps), _MOST_POINTS))
+    grid = np.linspace(times[0], times[-1], size)
+    trend = np.polynomial.Polynomial.fit(times, values, 1)
+    even = np.interp(grid, times, values - trend(times))
+    if even.std() <= 1e-9 * np.abs(values).max():
+        return 0, 0
+    # A long gap says nothing, where a line across it would look like a slow wave.
+    even[gaps[np.searchsorted(times[1:-1], grid)] > 5 * np.median(gaps)] = 0
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(even, 2 * size)) ** 2)[: size * 3 // 5]
+    likeness /= max(likeness[0], 1e-300)
+    first = int(np.argmax(likeness < 0))
+    top = first + int(np.argmax(likeness[first:]))
+    by_chance = min(3 / np.sqrt(len(times)), 0.4)
+    if not first or top == len(likeness) - 1 or likeness[top] < max(_LEAST_LIKENESS, by_chance):
+        return 0, 0
+    return likeness[top], grid[top] - grid[0]
+
+
+def periods_of(likelihood: Likelihood) -> dict[int, float]:
+    """For each run that has one: the period of its clearest signal."""
+    times, data = likelihood.study.times, likelihood.transformed(likelihood.measured)
+    best: dict[int, tuple[float, float]] = {}
+    for (run, _), points in likelihood.study.signals().items():
+        points = points[np.isfinite(times[points])]
+        best[run] = max(best.get(run, (0, 0)), _repeat(times[points], data[points]))
+    return {run: float(period) for run, (_, period) in best.items() if period}
