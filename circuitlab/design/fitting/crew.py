@@ -35,13 +35,17 @@ def _search_chunk(
     return in_lanes(works, partial(likelihood.points, effort=effort), width, finished)
 
 
+def _descend(likelihood: Likelihood, item: tuple[Stage, Floats], ask: Ask) -> Descent:
+    return descend(likelihood, *item, ask)
+
+
 def _trial_chunk(work: Callable[[Floats], Floats], chunk: tuple[int, Floats]) -> Floats:
     return work(chunk[1])
 
 
 def effort_of(likelihood: Likelihood, rtol: float) -> Effort:
-    """The study's limit on steps is for a rough run. A method of order 5 needs so many more."""
-    return Effort(rtol, round(likelihood.study.max_steps * max(1, 1e-5 / rtol) ** 0.25, -3))
+    """The study's limit on steps is for a rough run. A stiff one needs about so many more."""
+    return Effort(rtol, round(likelihood.study.max_steps * max(1, 1e-4 / rtol) ** 0.3, -3))
 
 
 @attrs.frozen
@@ -73,10 +77,17 @@ class Crew:
         return [each for first in sorted(results) for each in results[first]]
 
     def descend(
-        self, label: str, likelihood: Likelihood, starts: Floats, stage: Stage
+        self,
+        label: str,
+        likelihood: Likelihood,
+        starts: Floats,
+        stage: Stage,
+        hopeful: int | None = None,
     ) -> list[Descent]:
-        work = partial(descend, likelihood, stage)
-        return self.search(label, likelihood, work, list(starts), stage.rtol)
+        """The starts after the first `hopeful` get only a few trials."""
+        stages = [stage] * len(starts[:hopeful]) + [attrs.evolve(stage, trials=4)] * len(starts)
+        items = list(zip(stages, starts, strict=False))
+        return self.search(label, likelihood, partial(_descend, likelihood), items, stage.rtol)
 
     def evaluate(
         self, likelihood: Likelihood, work: Callable[[Floats], Floats], trials: Floats

@@ -1,7 +1,6 @@
 """From one start down to a minimum, by scipy's trust-region method."""
 
 import math
-from contextlib import suppress
 
 import attrs
 import numpy as np
@@ -15,7 +14,7 @@ _INSIDE = 1e-8  # the method keeps strictly within the bounds
 
 @attrs.frozen
 class Stage:
-    """A descent ends when a sound step gains less than `gain` in nllh, or after `trials`.
+    """A descent ends when a step would gain less than `gain` in nllh, or after `trials`.
 
     With `pull`, each coordinate is drawn to where it began, as by a prior of width 1 / pull.
     """
@@ -26,14 +25,41 @@ class Stage:
     pull: float = 0
 
 
-ROUGH = Stage(rtol=1e-5, gain=1e-4, trials=500)
-FINE = Stage(rtol=1e-8, gain=1e-6, trials=300)
-
-
 @attrs.frozen(eq=False)
 class Descent:
     point: Point
     converged: bool
+
+
+class _NothingLeftError(Exception):
+    """Ends a descent from inside the solver."""
+
+
+class _MissingCurvature:
+    """What the Jacobian leaves out where residuals are large, learnt from the gradients.
+
+    Without it a descent zigzags. The update is that of Dennis, Gay and Welsch's NL2SOL.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._matrix = np.zeros((size, size))
+        self._last: tuple[Floats, Floats] | None = None
+
+    def rows(self, position: Floats, jacobian: Floats, gradient: Floats) -> Floats:
+        """Further rows for the Jacobian, to go with residuals of zero."""
+        if self._last:
+            step, change = position - self._last[0], gradient - self._last[1]
+            missed = change - jacobian.T @ (jacobian @ step)
+            if assumed := abs(step @ self._matrix @ step):
+                self._matrix *= min(1, abs(step @ missed) / assumed)
+            if (bend := change @ step) > 0:
+                error, along = missed - self._matrix @ step, change / bend
+                half = np.outer(error - (error @ step) / 2 * along, along)
+                self._matrix += half + half.T
+        self._last = position.copy(), gradient
+        values, vectors = np.linalg.eigh(self._matrix)
+        rows: Floats = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+        return rows
 
 
 def descend(
@@ -49,7 +75,9 @@ def descend(
     latest = best = ask(start)
     if best.failure or not free.any():
         return Descent(best, not best.failure)
-    spring = stage.pull * np.eye(free.sum())[: len(free) if stage.pull else 0]
+    origin = np.zeros(free.sum())
+    spring = stage.pull * np.eye(len(origin))[: len(origin) if stage.pull else 0]
+    missing = _MissingCurvature(len(origin))
 
     # Steps count from the start, which makes the first trust region independent of any unit.
     def residuals(step: Floats) -> Floats:
@@ -57,18 +85,23 @@ def descend(
         if step.any():
             trial = start.copy()
             trial[free] += step
+            # The solver would go on trying steps that gain less than the integration's error.
+            if abs(best.gradient[free] @ (trial - best.coordinates)[free]) < stage.gain:
+                raise _NothingLeftError
             latest = ask(trial)
-        return np.append(latest.residuals, spring @ step) + (math.nan if latest.failure else 0)
+        found = np.concatenate([latest.residuals, spring @ step, origin])
+        return found + math.nan if latest.failure else found
 
-    def jacobian(_: Floats) -> Floats:
+    def jacobian(step: Floats) -> Floats:
         nonlocal best
         best = latest  # it is asked for only where a step has been accepted
-        return np.vstack([latest.jacobian[:, free], spring])
+        own = latest.jacobian[:, free]
+        return np.vstack([own, spring, missing.rows(step, own, latest.gradient[free])])
 
-    with suppress(np.linalg.LinAlgError, ValueError):  # scipy's, when its sums overflow
+    try:
         status = least_squares(
             residuals,
-            np.zeros(free.sum()),
+            origin,
             jacobian,
             bounds=((low - start)[free], (high - start)[free]),
             ftol=max(stage.gain / likelihood.floor, 1e-15),
@@ -76,5 +109,8 @@ def descend(
             gtol=stage.gain / 100,
             max_nfev=stage.trials,
         ).status
-        return Descent(best, status > 0)
-    return Descent(best, False)
+    except _NothingLeftError:
+        return Descent(best, True)
+    except (np.linalg.LinAlgError, ValueError):  # scipy's, when its sums overflow
+        return Descent(best, False)
+    return Descent(best, status > 0)

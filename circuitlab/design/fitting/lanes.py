@@ -5,7 +5,7 @@ at any moment, and always in the same order.
 """
 
 from collections.abc import Callable, Sequence
-from threading import Semaphore, Thread
+from threading import Lock, Thread
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -29,7 +29,9 @@ class _Search(Generic[T]):
         self._answer: Point | None = None
         self._error: BaseException | None = None
         self._abandoned = False
-        self._may_go, self._has_stopped = Semaphore(0), Semaphore(0)
+        self._may_go, self._has_stopped = Lock(), Lock()
+        self._may_go.acquire()
+        self._has_stopped.acquire()
         Thread(target=self._run, args=[work], daemon=True).start()
 
     def _run(self, work: Callable[[Ask], T]) -> None:

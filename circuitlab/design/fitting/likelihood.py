@@ -30,6 +30,10 @@ class Point:
     jacobian: Floats
     failure: str = ""
 
+    @property
+    def gradient(self) -> Floats:
+        return self.jacobian.T @ self.residuals
+
 
 @attrs.frozen(eq=False)
 class Comparison:

@@ -74,8 +74,8 @@ def _nllh(likelihood: Likelihood, trials: Floats) -> Floats:
     return likelihood.compare(trials, effort_of(likelihood, _RTOL), derivatives=False).nllh
 
 
-def most_promising(crew: Crew, likelihood: Likelihood, trials: Floats, count: int) -> Floats:
-    """The first trial, and then by turns the best in shape and the best in likelihood."""
-    shapes = np.argsort(-likeness(crew, likelihood, trials).sum(axis=1), kind="stable")
-    fits = np.argsort(crew.evaluate(likelihood, partial(_nllh, likelihood), trials), kind="stable")
-    return trials[list(dict.fromkeys([0, *np.column_stack([shapes, fits]).flat]))[:count]]
+def ranking(crew: Crew, likelihood: Likelihood, trials: Floats, *, by_shape: bool) -> list[int]:
+    """The numbers of the trials, the likeliest first; or by turns that and the best in shape."""
+    scores = [crew.evaluate(likelihood, partial(_nllh, likelihood), trials)]
+    scores += [-likeness(crew, likelihood, trials).sum(axis=1)] if by_shape else []
+    return np.argsort(scores, kind="stable").T.ravel().tolist()  # type: ignore[no-any-return]

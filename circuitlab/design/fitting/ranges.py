@@ -18,7 +18,7 @@ from .unknowns import Unknown, Unknowns
 Bounds = Mapping[str, tuple[float, float]]
 _REACH, _SCALE_REACH = 1000, 1e6
 _LEAST_NOISE = 1e-5  # as a share of the signal: below it, the integration's own error would count
-_FIRST_LOOK = Effort(rtol=1e-5, max_steps=1e6)
+_FIRST_LOOK = Effort(rtol=1e-4, max_steps=1e6)
 _STEP_ALLOWANCE = 20  # times the steps that the circuit takes as it is given
 
 

@@ -15,7 +15,6 @@ from ...simulation.parallel import worker_count
 from ...simulation.seeds import resolve_seed
 from ...simulation.trajectory import Trajectory
 from .crew import Crew, effort_of
-from .descent import FINE
 from .experiment import Experiment
 from .from_traces import Noise, Observation, Signals, study_of
 from .likelihood import Likelihood
@@ -131,7 +130,7 @@ def _at_its_phase(fitted: Circuit, outcome: Outcome) -> Circuit:
     run, *others = likelihood.study.runs
     if others or not run.lead:
         return fitted
-    best, effort = outcome.descents[0].point.coordinates[None], effort_of(likelihood, FINE.rtol)
+    best, effort = outcome.descents[0].point.coordinates[None], effort_of(likelihood, outcome.rtol)
     state = likelihood.predictor(best, effort, derivatives=False).starts[0][0].tolist()
     start = zip(layout_of(run.condition.circuit).recorded, state, strict=True)
     constant = {each.name for each in fitted.species if each.constant}

@@ -85,7 +85,7 @@ class Study:
     unknowns: Unknowns
     runs: tuple[Run, ...]
     gauges: tuple[Gauge, ...] = ()
-    max_steps: float = 20_000  # of a run at the trial values of a search
+    max_steps: float = 5000  # of a run at the trial values of a search
 
     def spans(self) -> Iterator[tuple[int, Series, slice]]:
         """Each series, with the number of its run and its place among the measurements."""

@@ -12,7 +12,7 @@ from .estimate import Estimate
 from .likelihood import Likelihood, Point
 from .residuals import Residuals
 from .search import Outcome
-from .walks import STAGE, Heading, Walk, covariance, walk
+from .walks import Heading, Walk, covariance, walk
 
 _WIDEST = 100  # an interval whose ends are further apart than this factor determines nothing
 _BETTER = 0.1  # in nllh
@@ -22,10 +22,10 @@ _PROFILE_STRIDES, _PROFILE_RISE = 8, 1.6
 class Uncertainty:
     def __init__(self, outcome: Outcome, crew: Crew) -> None:
         self._likelihood = likelihood = outcome.likelihood
-        self._crew, self._unknowns = crew, likelihood.unknowns
+        self._crew, self._unknowns, self._rtol = crew, likelihood.unknowns, outcome.rtol
         self._best = best = outcome.descents[0].point
         self._covariance = covariance(best.jacobian)
-        effort = effort_of(likelihood, STAGE.rtol)
+        effort = effort_of(likelihood, self._rtol)
         compared = likelihood.compare(best.coordinates[None], effort, derivatives=True)
         residuals = Residuals(likelihood, compared, self._covariance)
         self.rises, self.notes = residuals.rises, residuals.notes
@@ -50,8 +50,8 @@ class Uncertainty:
             )
 
     def _walk(self, likelihood: Likelihood, headings: Sequence[Heading]) -> list[Walk]:
-        work = partial(walk, likelihood)
-        return self._crew.search("Finding intervals", likelihood, work, headings, STAGE.rtol)
+        work = partial(walk, likelihood, self._rtol)
+        return self._crew.search("Finding intervals", likelihood, work, headings, self._rtol)
 
     def _rival_headings(self, ends: Sequence[Point]) -> list[Heading]:
         """From other minima that fit as well, and lie outside the interval around the best."""
@@ -115,7 +115,7 @@ class Uncertainty:
         """In order of its value, in small steps, and somewhat past the ends of its interval."""
         index, best = self._unknowns.index[name], self._best
         likelihood = Likelihood(self._likelihood.study, searching=name)
-        start = likelihood.points(best.coordinates[None], effort_of(likelihood, STAGE.rtol))[0]
+        start = likelihood.points(best.coordinates[None], effort_of(likelihood, self._rtol))[0]
         starts = [start, *(each.start for each in self._rivals if each.index == index)]
         rise = _PROFILE_RISE * self.rises[index]
         headings = [

@@ -6,11 +6,10 @@ import attrs
 import numpy as np
 
 from ...base.arrays import Column, Floats
-from .descent import FINE, descend
+from .descent import Stage, descend
 from .lanes import Ask
 from .likelihood import Likelihood, Point
 
-STAGE = attrs.evolve(FINE, gain=1e-4, trials=40)
 _MOST_STEPS = 60
 _LONGEST_STEP = math.log(10)
 _NEAR_ENOUGH = 0.02  # of the distance to the end
@@ -50,7 +49,7 @@ class Walk:
     lost: str = ""
 
 
-def walk(likelihood: Likelihood, heading: Heading, ask: Ask) -> Walk:
+def walk(likelihood: Likelihood, rtol: float, heading: Heading, ask: Ask) -> Walk:
     """A step that ends too high is made again from the last good point, and shorter."""
     index, side, unknowns = heading.index, heading.side, likelihood.unknowns
     bound = (unknowns.high if side > 0 else unknowns.low)[index]
@@ -65,7 +64,7 @@ def walk(likelihood: Likelihood, heading: Heading, ask: Ask) -> Walk:
             return Walk(points, bound if is_natural else side * math.inf)
         step = min(step, room)
         start = _followed(here, index, side * step, free)
-        there = descend(likelihood, STAGE, start, ask, free=free).point
+        there = descend(likelihood, Stage(rtol, gain=1e-4, trials=40), start, ask, free=free).point
         reached, failure = heading.height(there), there.failure
         if reached > 1 + _NEAR_ENOUGH:
             step *= min(max((1 - height) / (reached - height), 0.2), 0.9)
@@ -99,7 +98,7 @@ def _held_by_a_bound(likelihood: Likelihood, heading: Heading, end: Point, free:
     unknowns = likelihood.unknowns
 
     def pressure(point: Point) -> Floats:
-        gradient = point.jacobian.T @ point.residuals
+        gradient = point.gradient
         bounds = np.where(gradient > 0, unknowns.low, unknowns.high)
         is_held = (np.abs(point.coordinates - bounds) < 1e-3) & (unknowns.is_log | (bounds != 0))
         return np.where(free & is_held, np.abs(gradient), 0)
