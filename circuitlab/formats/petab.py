@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -48,12 +49,11 @@ def unsupported(feature: str) -> CircuitLabError:
 
 def _import_petab() -> Any:
     try:
-        import petab.v1
+        return import_module("petab.v1")
     except ImportError:
         raise CircuitLabError(
             "PEtab needs circuitlab's 'petab' extra: pip install petab python-libsbml"
         ) from None
-    return petab.v1
 
 
 def read_tables(source: PathLike) -> Tables:
@@ -94,7 +94,8 @@ def _files(root: Item, folder: Path) -> dict[str, list[Path]]:
             raise CircuitLabError(f"No file is named under {key!r}.")
         for name in filter(re.compile(r"[A-Za-z][\w+.-]+://").match, names):
             raise CircuitLabError(
-                f"{quoted(name)} is a URL, and only local files are read. Download it, and name the copy."
+                f"{quoted(name)} is a URL, and only local files are read. "
+                "Download it, and name the copy."
             )
         files[key.removesuffix("s") + "s"] = [folder / name for name in names]
     if len(files["sbml_files"]) > 1:
@@ -209,7 +210,7 @@ def as_source(cell: str) -> float | str:
 
 
 def parse_formula(text: str) -> Node:
-    """The functions that only PEtab has pass the parser as a marked min(), and are then rewritten."""
+    """Functions that only PEtab has pass the parser as a marked min(), and are rewritten."""
     return _rewritten(parse(_FOREIGN_CALL.sub(rf"min({_MARK}\1, ", text)))
 
 

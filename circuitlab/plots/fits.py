@@ -47,7 +47,10 @@ def draw_fit(
     for i, (panel, own) in enumerate(
         zip(panels, palette(p.name for p in panels).values(), strict=True)
     ):
-        above, below = cells[i].subgridspec(2, 1, height_ratios=(5, 2)).subplots(sharex=True)
+        halves = cells[i].subgridspec(2, 1, height_ratios=(5, 2))
+        above = figure.add_subplot(halves[0])
+        below = figure.add_subplot(halves[1], sharex=above)
+        above.tick_params(labelbottom=False)
         colors = runs if len(runs) > 1 else dict.fromkeys(runs, own)
         _draw_data(above, panel, colors, "")
         _draw_residuals(below, panel, colors, time_label)

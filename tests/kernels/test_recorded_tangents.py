@@ -1,5 +1,7 @@
 """Tangents at the output times of one run, against differences of whole runs."""
 
+from functools import cache
+
 import attrs
 import numpy as np
 import pytest
@@ -30,7 +32,7 @@ def recorded_tangents(circuit, names):
     variables = equations.variations.variables[:, 0]
     jobs = Jobs(equations.network, layout.start(circuit), TIMES)
     legs = attrs.evolve(
-        Legs.alike(jobs, layout.states, 1e-9),
+        Legs.alike(jobs, layout.states, 1e-8),
         tangents=(variables[:, None] == places).astype(float)[None],
         slopes=np.empty((1, len(TIMES), len(layout.recorded), len(names))),
     )
@@ -38,24 +40,24 @@ def recorded_tangents(circuit, names):
     return legs.slopes[0]
 
 
-@pytest.mark.parametrize("name", CIRCUITS)
-def test_tangents_at_output_times(name, width):
+@cache
+def with_differences(name):
     text, signal = CIRCUITS[name]
     circuit = parse(text, {"k": 1.7, "q": 1.1, "m": 1}, {"X": 0.8, "Y": 0.6})
     circuit = circuit.with_input("m", signal) if signal else circuit
-    slopes = recorded_tangents(circuit, "kq")
-    for column, varied in enumerate("kq"):
-        above, below = (
-            cl.simulate(
-                circuit.with_parameters(**{varied: circuit.parameters[varied] + change}),
-                times=TIMES,
-                rtol=1e-12,
-            )
-            for change in (1e-5, -1e-5)
-        )
-        for i, each in enumerate(layout_of(circuit).recorded):
-            expected = (above[each] - below[each]) / 2e-5
-            np.testing.assert_allclose(slopes[:, i, column], expected, rtol=2e-5, atol=2e-6)
+
+    def course(varied, change):
+        changed = circuit.with_parameters({varied: circuit.parameters[varied] + change})
+        run = cl.simulate(changed, times=TIMES, rtol=1e-12)
+        return np.column_stack([run[each] for each in layout_of(circuit).recorded])
+
+    return circuit, np.dstack([(course(each, 1e-5) - course(each, -1e-5)) / 2e-5 for each in "kq"])
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_tangents_at_output_times(name, width):
+    circuit, expected = with_differences(name)
+    np.testing.assert_allclose(recorded_tangents(circuit, "kq"), expected, rtol=2e-5, atol=2e-6)
 
 
 def test_a_tangent_that_parts_two_switches_is_lost_and_not_wrong():

@@ -78,11 +78,10 @@ class Valley:
     def _sum(self, weights: Floats) -> tuple[str, float, float, float]:
         weights = weights * (1 if weights @ self.values > 0 else -1)
         terms = (
-            f"{'+' if weight > 0 else '-'} {'' if abs(weight) == 1 else f'{abs(weight):g} * '}{name}"
-            for name, weight in sorted(
-                zip(self.names, weights, strict=True), key=lambda t: t[1] < 0
-            )
-            if weight
+            f"{sign} {name}" if size == 1 else f"{sign} {size:g} * {name}"
+            for sign, sizes in (("+", weights), ("-", -weights))
+            for name, size in zip(self.names, sizes, strict=True)
+            if size > 0
         )
         value = max(float(weights @ self.values), 1e-300)
         slopes = weights * self.values / value

@@ -51,7 +51,7 @@ class _MissingCurvature:
             step, change = position - self._last[0], gradient - self._last[1]
             missed = change - jacobian.T @ (jacobian @ step)
             if assumed := abs(step @ self._matrix @ step):
-                self._matrix *= min(1, abs(step @ missed) / assumed)
+                self._matrix *= min(1.0, float(abs(step @ missed) / assumed))
             if (bend := change @ step) > 0:
                 error, along = missed - self._matrix @ step, change / bend
                 half = np.outer(error - (error @ step) / 2 * along, along)

@@ -49,9 +49,9 @@ class Launcher:
                     bound[i, slot_of[name]] = unknowns.index[source]
                 else:
                     self._numbers[i, slot_of[name]] = source
-        self._bound = np.nonzero(bound < self._none)
-        self._sources = bound[self._bound]
-        self._row = start_partials(circuit, frozenset(self._bound[1].tolist()))
+        self._users, self._slots = np.nonzero(bound < self._none)
+        self._sources = bound[self._users, self._slots]
+        self._row = start_partials(circuit, frozenset(self._slots.tolist()))
         self._causes = bound[:, self._row.inputs]
         places = np.arange(len(conditions))[:, None] * self.width + self._row.owners
         self._cells = places * (self._none + 1) + self._causes
@@ -73,7 +73,7 @@ class Launcher:
         """The rows of the layout, and their derivatives by every unknown."""
         count = len(trials.values)
         numbers = self._numbers[None].repeat(count, axis=0)
-        numbers[:, *self._bound] = trials.values[:, self._sources]
+        numbers[:, self._users, self._slots] = trials.values[:, self._sources]
         rows, partials = self._row(numbers, derivatives=trials.derivatives)
         if not trials.derivatives:
             return rows.copy(), np.empty((*rows.shape, 0))

@@ -166,7 +166,9 @@ class Likelihood:
             system[:, 0, :-1], system[:, 1 + size :, :-1] = slopes.sum(1) / carrier[:, None], slopes
         sound = np.isfinite(found.nllh) & (np.abs(system).max(axis=(1, 2)) < 1e100)
         system[~sound] = 0
-        reduced = np.linalg.qr(system, mode="r")  # the same sums of squares, in few rows
+        reduced = np.asarray(
+            np.linalg.qr(system, mode="r")
+        )  # the same sums of squares, in few rows
         return [
             Point(
                 found.coordinates[i],

@@ -78,4 +78,4 @@ def ranking(crew: Crew, likelihood: Likelihood, trials: Floats, *, by_shape: boo
     """The numbers of the trials, the likeliest first; or by turns that and the best in shape."""
     scores = [crew.evaluate(likelihood, partial(_nllh, likelihood), trials)]
     scores += [-likeness(crew, likelihood, trials).sum(axis=1)] if by_shape else []
-    return np.argsort(scores, kind="stable").T.ravel().tolist()  # type: ignore[no-any-return]
+    return np.argsort(scores, kind="stable").T.ravel().tolist()

@@ -6,7 +6,7 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base.arrays import Column, Floats
 from ...compiler.field import field_of
 from ...dynamics.sensitivities import Courses, Effort
 from .launches import Launcher, Trials
@@ -97,10 +97,10 @@ class _Batch:
                     inherited[i] = {*prelude.launcher.acting[k], *prelude.leads[k : k + 1]}
         launcher.follow(inherited)
         own = {number: i for i, number in enumerate(numbers)}
-        members = [(own[number], *rest) for number, *rest in study.spans() if number in own]
+        members = [(own[i], series, span) for i, series, span in study.spans() if i in own]
         self.readouts = [
-            Readout(launcher, group, self._times, study.unknowns)  # type: ignore[arg-type]
-            for group in _grouped(members, lambda m: (m[1].formula, m[1].noise, *m[1].extras))  # type: ignore[union-attr]
+            Readout(launcher, group, self._times, study.unknowns)
+            for group in _grouped(members, lambda m: (m[1].formula, m[1].noise, *m[1].extras))
         ]
         per_run = len(self._times) * len(launcher.recorded) * (1 + launcher.directions.shape[1])
         self.size = len(runs) * (per_run + launcher.width * (1 + len(study.unknowns)))
@@ -168,8 +168,8 @@ class Predictor:
 
     def _mend(self, found: Predictions, coordinates: Floats, effort: Effort) -> None:
         """Differences stand in where a tangent was lost, as among events of one instant."""
-        lost = ~np.isfinite(found.slopes).all(axis=(0, 2))
-        lost &= np.isfinite(found.values).all(axis=(0, 2))[:, None]
+        lost: Column = np.any(~np.isfinite(found.slopes), axis=(0, 2))
+        lost[~np.isfinite(found.values).all(axis=(0, 2))] = False
         trials, columns = np.nonzero(lost)
         if not len(trials):
             return

@@ -14,7 +14,6 @@ from .likelihood import Comparison, Likelihood
 from .unknowns import Unknowns
 
 Values = Mapping[str, float]
-_EFFORT = Effort(rtol=1e-8)
 
 
 def coordinates_of(unknowns: Unknowns, values: Values | None) -> Floats:
@@ -76,17 +75,22 @@ class Problem(Displayed):
         found: Floats = self._compare(values).predicted[0, np.argsort(self._order)]
         return found
 
-    def nllh_and_gradient(self, values: Values | None = None) -> tuple[float, dict[str, float]]:
+    def nllh_and_gradient(
+        self, values: Values | None = None, *, rtol: float = 1e-6
+    ) -> tuple[float, dict[str, float]]:
         """The gradient is by the values themselves, whatever their scale in the table."""
-        found, unknowns = self._compare(values, derivatives=True), self.likelihood.unknowns
+        rtol, unknowns = require_number("rtol", rtol, above=1e-14), self.likelihood.unknowns
+        found = self._compare(values, rtol, derivatives=True)
         with np.errstate(all="ignore"):
             gradient = (self.likelihood.gradient(found) / unknowns.slopes(found.coordinates))[0]
         return float(found.nllh[0]), dict(zip(unknowns.names, gradient.tolist(), strict=True))
 
-    def _compare(self, values: Values | None, *, derivatives: bool = False) -> Comparison:
+    def _compare(
+        self, values: Values | None, rtol: float = 1e-8, *, derivatives: bool = False
+    ) -> Comparison:
         coordinates = coordinates_of(self.likelihood.unknowns, values)[None]
         found = self.likelihood.compare(
-            coordinates, _EFFORT, derivatives=derivatives, best_noise=False
+            coordinates, Effort(rtol), derivatives=derivatives, best_noise=False
         )
         if not math.isfinite(found.nllh[0]):
             raise CircuitLabError(

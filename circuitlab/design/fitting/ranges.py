@@ -43,9 +43,9 @@ def _extent(circuit: Circuit, species: str, runs: Sequence[Run]) -> tuple[float,
     found = tracer.run(
         layout_of(circuit).start(circuit), no_tangents, times[-1:], _FIRST_LOOK, times
     )
-    course = [] if found.failures else found.values[0, :, circuit.species_names.index(species)]
+    course = found.values[0, : 0 if found.failures else None, circuit.species_names.index(species)]
     seen = (s.values for run in runs for s in run.series if s.formula.name == species)
-    return min(course, default=0), np.abs(np.concatenate([course, *seen])).max(initial=0)
+    return course.min(initial=0), np.abs(np.concatenate([course, *seen])).max(initial=0)
 
 
 def estimated(

@@ -93,8 +93,8 @@ class Fit(Report):
             )
         for name, lead in self.leads.items():
             notes.append(
-                f"The phase of {name or 'the trace'} was fitted: at its time 0 the circuit has been "
-                f"running for {f'{lead:.6g} {self.circuit.time_unit}'.strip()}."
+                f"The phase of {name or 'the trace'} was fitted: at its time 0 the circuit has "
+                f"been running for {f'{lead:.6g} {self.circuit.time_unit}'.strip()}."
             )
         return [*notes, *self._uncertainty.notes]
 

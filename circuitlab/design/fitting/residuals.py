@@ -5,7 +5,6 @@ from scipy import stats
 
 from ...base.arrays import Floats
 from .likelihood import Comparison, Likelihood
-from .walks import covariance
 
 LEVEL = 0.95
 _DOUBT = 0.001  # the chance that a test below faults a sound fit

@@ -1,11 +1,16 @@
 """Whether the data of a run go round, and about how fast."""
 
+from collections.abc import Mapping
+
+import attrs
 import numpy as np
 
 from ...base.arrays import Floats
 from .likelihood import Likelihood
+from .study import Series, Study
 
 _FEWEST_POINTS, _MOST_POINTS = 12, 2**16
+_GOLDEN = (5**0.5 - 1) / 2
 _LEAST_LIKENESS = 0.15  # two cycles of a clean rhythm give 0.5
 
 
@@ -42,3 +47,23 @@ def periods_of(likelihood: Likelihood) -> dict[int, float]:
         points = points[np.isfinite(times[points])]
         best[run] = max(best.get(run, (0, 0)), _repeat(times[points], data[points]))
     return {run: float(period) for run, (_, period) in best.items() if period}
+
+
+def off_the_beat(study: Study, periods: Mapping[int, float]) -> Study:
+    """With points interpolated at uneven times. On even ones, a much faster rhythm fits as well."""
+
+    def moved(series: Series, period: float) -> Series:
+        order = np.argsort(series.times, kind="stable")
+        times, values = series.times[order], series.values[order]
+        if not np.isfinite(times).all():
+            return series
+        gaps = np.diff(times, append=times[-1])
+        shares = np.arange(len(times)) * _GOLDEN % 1
+        between = times + np.where(gaps < period / 4, gaps * shares, 0)
+        return attrs.evolve(series, times=between, values=np.interp(between, times, values))
+
+    runs = (
+        attrs.evolve(run, series=tuple(moved(each, periods.get(i, 0)) for each in run.series))
+        for i, run in enumerate(study.runs)
+    )
+    return attrs.evolve(study, runs=tuple(runs))

@@ -16,16 +16,17 @@ from ...base.errors import CircuitLabError
 from ...base.sampling import unit_samples
 from .crew import Crew, effort_of
 from .descent import Descent, Stage
-from .likelihood import Likelihood
+from .likelihood import Comparison, Likelihood
 from .matching import gauged, ranking
 from .phases import LONGEST_LEAD, Leads
-from .rhythm import periods_of
+from .rhythm import off_the_beat, periods_of
 from .study import Study
 
 _EARLY = Stage(rtol=1e-3, gain=0.02, trials=25, pull=0.5)
 _ROUGH = Stage(rtol=1e-4, gain=1e-4, trials=500)
 _PHASING = attrs.evolve(_ROUGH, gain=1e-2, trials=20)
-_FINE = attrs.evolve(_ROUGH, gain=1e-5)
+_LAST = attrs.evolve(_ROUGH, gain=1e-8, trials=8)
+_FINEST_RTOL = 1e-10
 _FIRST_CYCLES = 1.5
 _SCREENED = 8  # candidates for each start
 _CONTENDING = 10  # how far in nllh a start may be from the best, and still be refined
@@ -78,10 +79,15 @@ class Search:
             )
         rtol, error = _tolerance(likelihood, best.coordinates)
         near = np.flatnonzero(_values(descents) < best.nllh + _CONTENDING * (1 + error))
-        stage = attrs.evolve(_FINE, rtol=rtol)
+        stage = attrs.evolve(_ROUGH, rtol=rtol)
         refined = self.crew.descend("Refining", likelihood, _ends(descents)[near], stage)
         for i, descent in zip(near, refined, strict=True):
             descents[i] = descent
+        descents.sort(key=lambda each: each.point.nllh)
+        stage = attrs.evolve(_LAST, rtol=max(rtol / 100, _FINEST_RTOL))
+        last = self.crew.descend("Polishing", likelihood, _ends(descents[:1]), stage)[0].point
+        if not last.failure:
+            descents[0] = attrs.evolve(descents[0], point=last)
         return Outcome(likelihood, sorted(descents, key=lambda each: each.point.nllh), rtol)
 
     def _drawn(self, likelihood: Likelihood) -> Floats:
@@ -107,7 +113,7 @@ class Search:
         """Starts for the whole of the data. So many of the first have kept up with the best."""
         whole = leads.from_first_points()
         horizons = _horizons(whole, periods)
-        first = Likelihood(leads.sliding(horizons[0]))
+        first = Likelihood(off_the_beat(leads.sliding(horizons[0]), periods))
         trials = self._drawn(plain)
         trials = np.hstack([trials, np.zeros((len(trials), len(leads.runs)))])
         # Some circuits are on their cycle at once, and some take a few turns to get there.
@@ -179,23 +185,24 @@ def _horizons(study: Study, periods: Mapping[int, float]) -> list[Study]:
 
 
 def _tolerance(likelihood: Likelihood, best: Floats) -> tuple[float, float]:
-    """The loosest that a tighter one does not improve on; and the error of nllh at the rough one."""
-    rtols = _ROUGH.rtol * 0.1 ** np.arange(7)
-    runs = (
-        likelihood.compare(best[None], effort_of(likelihood, r), derivatives=False) for r in rtols
-    )
-    rough = loose = next(runs)
-    for rtol, tight in zip(rtols, runs, strict=False):
-        if tight.failures:
+    """The loosest that a tighter one does not improve on; and how far off the rough nllh is."""
+
+    def compared(rtol: float) -> Comparison:
+        found = likelihood.compare(best[None], effort_of(likelihood, rtol), derivatives=False)
+        if found.failures:
             raise CircuitLabError(
-                f"The best fit does not survive a more accurate run. {tight.failures[0]} "
+                f"The best fit does not survive a more accurate run. {found.failures[0]} "
                 "Narrow the bounds, to keep the search away from such values."
             )
+        return found
+
+    rtol = _ROUGH.rtol
+    rough = loose = compared(rtol)
+    while rtol > 2 * _FINEST_RTOL:
+        tight = compared(rtol / 10)
         # A hundredth of the noise moves no estimate by more than a hundredth of its error.
-        if (
-            np.linalg.norm(tight.misses - loose.misses) < 0.01
-            and abs(tight.nllh - loose.nllh) < 1e-4
-        ):
+        moved = np.linalg.norm(tight.misses - loose.misses)
+        if moved < 0.01 and abs(tight.nllh - loose.nllh) < _ROUGH.gain:
             break
-        loose = tight
-    return float(rtol), float(abs(rough.nllh - tight.nllh)[0])
+        loose, rtol = tight, rtol / 10
+    return rtol, float(abs(rough.nllh - loose.nllh)[0])

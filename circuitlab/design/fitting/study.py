@@ -55,7 +55,7 @@ class Run:
     @property
     def times(self) -> Floats:
         """The finite times of its measurements, once each and in order."""
-        times = np.unique(np.concatenate([[], *(each.times for each in self.series)]))
+        times: Floats = np.unique(np.concatenate([[], *(each.times for each in self.series)]))
         return times[np.isfinite(times)]
 
     def only(self, kept: Callable[[Floats], Column], shift: float = 0) -> Self:

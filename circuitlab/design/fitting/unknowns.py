@@ -80,4 +80,5 @@ class Unknowns:
         low, high = (np.where(np.isnan(a), b, a) for a, b in ((own_low, low), (own_high, high)))
         low = np.where(np.isinf(low), np.minimum(centre, high) - math.log(1000), low)
         high = np.where(np.isinf(high), np.maximum(centre, low) + math.log(1000), high)
-        return low + samples * (high - low)
+        drawn: Floats = low + samples * (high - low)
+        return drawn
