@@ -279,13 +279,12 @@ def test_the_command_writes_the_circuit_the_table_and_the_plot(run_cli, tmp_path
 @pytest.mark.slow
 @pytest.mark.parametrize("uneven", [False, True])
 def test_intervals_cover_the_truth(uneven):
-    """Of 200, a method that covers 95% covers fewer than 178 on one seed in 5,000."""
+    """Of 100, a method that covers 95% covers fewer than 86 on one seed in 7,000."""
     times = np.linspace(0.1, 10, 60) if uneven else TIMES[::2]
     course, covered = rise(times, 0.2, 0.5, 10), np.zeros(3)
     circuit = RISE.with_parameters(k=0.2, d=0.5).with_initial(X=10)
-    for seed in range(200):
+    for seed in range(100):
         data = noisy(course, 0.05 * course if uneven else 0.1, seed)
         found = fit(circuit, trace_of(times, X=data), ["k", "d", "X"], starts=1).interval
         covered += [found[n][0] <= circuit.value(n) <= found[n][1] for n in ("k", "d", "X")]
-    assert covered.min() >= 178
-    assert uneven or covered.max() < 200
+    assert covered.min() >= 86

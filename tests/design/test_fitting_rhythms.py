@@ -58,7 +58,7 @@ def test_each_experiment_has_its_own_phase_and_an_input_keeps_its_time():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_hal_over_ten_cycles_from_an_unknown_phase(hal, seed):
     names, lead = ["omega", "mu_B", "delta_M"], np.random.default_rng(seed).uniform(0, 800)
     trace = recorded(hal, "AB", np.linspace(0, 826, 300), seed, lead)

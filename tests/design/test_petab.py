@@ -90,9 +90,10 @@ def test_conditions_rest_and_overrides_against_the_closed_form(written, changes)
     values, chi2, nllh = closed_form(**at)
     np.testing.assert_allclose(problem.simulated(changes), values, rtol=1e-6)
     assert (problem.chi2(changes), problem.nllh(changes)) == pytest.approx((chi2, nllh), rel=1e-6)
+    rounding = 1e-5 + 1e-11 * abs(nllh)  # of the differences
     for name, slope in problem.nllh_and_gradient(changes, rtol=1e-9)[1].items():
         above, below = (closed_form(**{**at, name: at[name] * f})[2] for f in (1 + 1e-4, 1 - 1e-4))
-        assert slope * at[name] == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-5)
+        assert slope * at[name] == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=rounding)
 
 
 @slow

@@ -19,6 +19,7 @@ from .likelihood import Likelihood
 
 T = TypeVar("T")
 Item = TypeVar("Item")
+Advance = Callable[[int], None]
 _WIDTH = 32  # twice the lanes, so that one long run does not leave the others idle
 _MOST_SEARCHES, _MOST_TRIALS = 128, 256  # in a chunk
 
@@ -27,11 +28,11 @@ def _search_chunk(
     likelihood: Likelihood,
     work: Callable[[Item, Ask], T],
     effort: Effort,
-    finished: Callable[[int], None] | None,
-    chunk: tuple[int, Sequence[Item]],
+    finished: Advance | None,
+    items: Sequence[Item],
 ) -> list[T]:
     width = min(_WIDTH, likelihood.predictor.capacity)
-    works = [partial(work, item) for item in chunk[1]]
+    works = [partial(work, item) for item in items]
     return in_lanes(works, partial(likelihood.points, effort=effort), width, finished)
 
 
@@ -39,7 +40,7 @@ def _descend(likelihood: Likelihood, item: tuple[Stage, Floats], ask: Ask) -> De
     return descend(likelihood, *item, ask)
 
 
-def _trial_chunk(work: Callable[[Floats], Floats], chunk: tuple[int, Floats]) -> Floats:
+def _on_chunk(work: Callable[[Item], T], chunk: tuple[int, Item]) -> T:
     return work(chunk[1])
 
 
@@ -62,19 +63,14 @@ class Crew:
         items: Sequence[Item],
         rtol: float,
     ) -> list[T]:
-        workers, results = worker_count(self.workers, self.executor), {}
         # A worker with only a few searches would leave its lanes empty.
-        size = min(_MOST_SEARCHES, max(_WIDTH // 2, math.ceil(len(items) / workers)))
-        chunks = [(first, items[first : first + size]) for first in range(0, len(items), size)]
-        is_local = self.executor is None
+        share = math.ceil(len(items) / worker_count(self.workers, self.executor))
+        size, is_local = min(_MOST_SEARCHES, max(_WIDTH // 2, share)), self.executor is None
         with progress_bar(label, len(items), self.progress) as advance:
             effort = effort_of(likelihood, rtol)
             task = partial(_search_chunk, likelihood, work, effort, advance if is_local else None)
-            with closing(map_chunks(task, chunks, workers, self.executor)) as done:
-                for (first, _), found in done:
-                    results[first] = found
-                    advance(0 if is_local else len(found))
-        return [each for first in sorted(results) for each in results[first]]
+            results = self._map(task, items, size, None if is_local else advance)
+        return [each for found in results for each in found]
 
     def descend(
         self,
@@ -94,10 +90,16 @@ class Crew:
     ) -> Floats:
         """`work` takes rows of coordinates, and gives a row for each."""
         size = min(_MOST_TRIALS, likelihood.predictor.capacity)
-        chunks = [(first, trials[first : first + size]) for first in range(0, len(trials), size)]
-        workers = worker_count(self.workers, self.executor)
-        with closing(
-            map_chunks(partial(_trial_chunk, work), chunks, workers, self.executor)
-        ) as done:
-            results = {first: found for (first, _), found in done}
-        return np.concatenate([results[first] for first in sorted(results)])
+        return np.concatenate(self._map(work, trials, size))
+
+    def _map(
+        self, task: Callable[[Any], T], items: Any, size: int, advance: Advance | None = None
+    ) -> list[T]:
+        chunks = [(first, items[first : first + size]) for first in range(0, len(items), size)]
+        workers, results = min(worker_count(self.workers, self.executor), len(chunks) or 1), {}
+        with closing(map_chunks(partial(_on_chunk, task), chunks, workers, self.executor)) as done:
+            for (first, chunk), found in done:
+                results[first] = found
+                if advance:
+                    advance(len(chunk))
+        return [results[first] for first in sorted(results)]

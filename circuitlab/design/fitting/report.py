@@ -47,8 +47,9 @@ class Fit(Report):
         self._all = likelihood.unknowns.named(descents[0].point.coordinates)
         self.circuit, self.seed = circuit, seed
         self.values = {name: self._all[name] for name in varied}
-        self.final_nllh: Floats = np.array([each.point.nllh for each in descents])
-        self.nllh, self.starts = float(self.final_nllh[0]), len(descents)
+        self.nllh, self.starts = descents[0].point.nllh, len(descents)
+        # The best was integrated more finely, so its equals may seem a hair better.
+        self.final_nllh: Floats = np.maximum([each.point.nllh for each in descents], self.nllh)
         self.failed = int(np.isinf(self.final_nllh).sum())
         self.converged = sum(each.converged for each in descents)
         self.found = int((self.final_nllh <= self.nllh + _SAME_MINIMUM).sum())

@@ -1,7 +1,7 @@
 """What the residuals say of the noise, and so how far nllh may rise within a 95% interval."""
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 from ...base.arrays import Floats
 from .likelihood import Comparison, Likelihood
@@ -9,6 +9,17 @@ from .likelihood import Comparison, Likelihood
 LEVEL = 0.95
 _DOUBT = 0.001  # the chance that a test below faults a sound fit
 _MOST_CORRELATION = 0.99
+
+
+def _variance_by_size(sizes: Floats, squares: Floats) -> Floats:
+    """A quadratic that stays above 0, fitted to squared residuals with weights that it gives."""
+    share = (sizes - sizes.min()) / np.ptp(sizes)
+    basis = np.column_stack([share**2, share * (1 - share), (1 - share) ** 2])
+    variances = np.ones(len(sizes))
+    for _ in range(5):
+        weights = 1 / (variances + 0.01)
+        variances = basis @ optimize.nnls(basis * weights[:, None], squares * weights)[0]
+    return variances
 
 
 class Residuals:
@@ -49,16 +60,17 @@ class Residuals:
         return rises
 
     def _unevenness(self) -> Floats:
-        """Koenker's test for noise that changes with the signal, and then White's variance."""
+        """By how much each variance is understated, if the noise changes with the signal."""
         squares = self._misses**2 / (1 - self._leverages)
         variances, uneven = np.ones(len(squares)), []
         for name in dict.fromkeys(name for _, name in self._signals):
             points = np.concatenate([at for (_, own), at in self._signals.items() if own == name])
             sizes, own = self._best.predicted[0, points], squares[points]
-            if np.ptp(sizes) and np.ptp(own) and own.mean() > 0.1:
-                statistic = len(points) * np.corrcoef(sizes / np.ptp(sizes), own)[0, 1] ** 2
-                if stats.chi2.sf(statistic, 1) < 10 * _DOUBT:
-                    variances[points] = own / own.mean()
+            if len(points) >= 10 and np.ptp(sizes) and np.ptp(own) and own.mean() > 0.1:
+                ranks = np.corrcoef(stats.rankdata([sizes, own], axis=1))[0, 1]
+                plain = np.corrcoef(sizes / np.ptp(sizes), own)[0, 1]
+                if stats.chi2.sf(len(points) * max(ranks**2, plain**2), 1) < 5 * _DOUBT:
+                    variances[points] = _variance_by_size(sizes, own / own.mean())
                     uneven.append(name)
         if uneven:
             self.notes.append(

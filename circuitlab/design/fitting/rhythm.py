@@ -45,7 +45,9 @@ def periods_of(likelihood: Likelihood) -> dict[int, float]:
     best: dict[int, tuple[float, float]] = {}
     for (run, _), points in likelihood.study.signals().items():
         points = points[np.isfinite(times[points])]
-        best[run] = max(best.get(run, (0, 0)), _repeat(times[points], data[points]))
+        # A jump in phase, or a large transient, hides a rhythm in the whole but not in both halves.
+        parts = (_repeat(times[part], data[part]) for part in (points, *np.array_split(points, 2)))
+        best[run] = max(best.get(run, (0, 0)), next((each for each in parts if each[1]), (0, 0)))
     return {run: float(period) for run, (_, period) in best.items() if period}
 
 

@@ -25,7 +25,7 @@ from .study import Study
 _EARLY = Stage(rtol=1e-3, gain=0.02, trials=25, pull=0.5)
 _ROUGH = Stage(rtol=1e-4, gain=1e-4, trials=500)
 _PHASING = attrs.evolve(_ROUGH, gain=1e-2, trials=20)
-_LAST = attrs.evolve(_ROUGH, gain=1e-8, trials=8)
+_LAST = attrs.evolve(_ROUGH, gain=1e-8, trials=5)
 _FINEST_RTOL = 1e-10
 _FIRST_CYCLES = 1.5
 _SCREENED = 8  # candidates for each start
@@ -84,11 +84,11 @@ class Search:
         for i, descent in zip(near, refined, strict=True):
             descents[i] = descent
         descents.sort(key=lambda each: each.point.nllh)
-        stage = attrs.evolve(_LAST, rtol=max(rtol / 100, _FINEST_RTOL))
+        stage = attrs.evolve(_LAST, rtol=max(rtol / 1000, _FINEST_RTOL))
         last = self.crew.descend("Polishing", likelihood, _ends(descents[:1]), stage)[0].point
         if not last.failure:
             descents[0] = attrs.evolve(descents[0], point=last)
-        return Outcome(likelihood, sorted(descents, key=lambda each: each.point.nllh), rtol)
+        return Outcome(likelihood, descents, rtol)
 
     def _drawn(self, likelihood: Likelihood) -> Floats:
         if not isinstance(self.starts, int):

@@ -68,16 +68,14 @@ class Uncertainty:
         down, up, at = self._walks[index, -1], self._walks[index, 1], self._best.coordinates[index]
         low, high = (unknowns.value_of(index, each.end) for each in (down, up))
         rival = next((each.start for each in self._rivals if each.index == index), None)
+        sides = ("lower", down, unknowns.low), ("upper", up, unknowns.high)
+        loose = {side: bounds[index] for side, found, bounds in sides if math.isinf(found.end)}
         if lost := down.lost or up.lost:
             doubt = f"its profile could not be followed. {lost}"
-        elif math.isinf(down.end) and math.isinf(up.end):
-            doubt = "any value within its bounds fits"
-        elif math.isinf(down.end) or math.isinf(up.end):
-            side, bound = (
-                ("upper", unknowns.high) if math.isinf(up.end) else ("lower", unknowns.low)
-            )
-            is_on = abs(at - bound[index]) < 1e-3
-            doubt = f"at its {side} bound" if is_on else f"no {side} limit within its bounds"
+        elif held := [side for side, bound in loose.items() if abs(at - bound) < 1e-3]:
+            doubt = f"at its {held[0]} bound"
+        elif loose:
+            doubt = f"no {' or '.join(loose)} limit within its bounds"
         elif rival:
             doubt = f"{unknowns.value_of(index, rival.coordinates[index]):.4g} fits too"
         else:

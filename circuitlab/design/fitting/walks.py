@@ -67,7 +67,7 @@ def walk(likelihood: Likelihood, rtol: float, heading: Heading, ask: Ask) -> Wal
         there = descend(likelihood, Stage(rtol, gain=1e-4, trials=40), start, ask, free=free).point
         reached, failure = heading.height(there), there.failure
         if reached > 1 + _NEAR_ENOUGH:
-            step *= min(max((1 - height) / (reached - height), 0.2), 0.9)
+            step *= min(max((1 - height) / (reached - height), 0.2), 1 - _NEAR_ENOUGH)
             if step > 1e-6 * abs(position - heading.best.coordinates[index]) or len(points) < 2:
                 continue
             if failure:
