@@ -29,6 +29,12 @@ _REQUIRED = {
     "measurement": ("observableId", "simulationConditionId", "time", "measurement"),
     "parameter": ("parameterId", "parameterScale", "estimate"),
 }
+_OPTIONAL = {
+    "condition": ("conditionName",),
+    "observable": ("observableTransformation", "noiseDistribution"),
+    "measurement": ("preequilibrationConditionId", "observableParameters", "noiseParameters"),
+    "parameter": ("lowerBound", "upperBound", "nominalValue", "objectivePriorType"),
+}
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan"}
 _MARK = "_petab_function_"
 _FOREIGN_CALL = re.compile(r"\b(log|sign|(?:arc)?(?:sec|csc|cot)h?|arc(?:sin|cos|tan)h?)\s*\(")
@@ -126,10 +132,16 @@ def _frame(kind: str, paths: Sequence[Path]) -> Any:
 
 def _check_cells(kind: str, frame: Any) -> None:
     names = frame.columns.tolist()
+    # A column that PEtab does not know is ignored, so a slip in its case would go unseen.
+    known = {name.lower(): name for name in (*_REQUIRED[kind], *_OPTIONAL[kind])}
+    for name in names:
+        if (right := known.get(re.sub("[ _]", "", str(name)).lower())) and right != name:
+            raise CircuitLabError(f"PEtab spells the column {name!r} as {right!r}.")
     for name in _REQUIRED[kind]:
         if name not in names:
             raise CircuitLabError(
-                f"The first line has no column {name!r}. The columns must be separated by tabs."
+                f"There is no column {name!r}. The first line must name the columns, "
+                "separated by tabs."
             )
     for name in names:
         if not isinstance(name, str) or names.count(name) > 1:

@@ -138,6 +138,7 @@ def test_a_fit_reaches_the_least_of_the_closed_form(written, run_cli):
         ("measurements.tsv", "x||low|1", "x||lwo|1", "measurements.tsv.*lwo"),
         ("measurements.tsv", "x||low|1", "x||low|-1", "before the start"),
         ("measurements.tsv", "|", ",", "separated by tabs"),
+        ("observables.tsv", "observableTr", "ObservableTr", "as 'observableTransformation'"),
         ("observables.tsv", "z|Z", "z|Q", "observable 'z': Unknown name 'Q'"),
     ],
 )

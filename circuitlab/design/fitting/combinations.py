@@ -29,22 +29,17 @@ class Valley:
         for exponents in self._stiff_directions():
             if np.count_nonzero(np.abs(exponents) > 0.05) < 2:
                 continue
-            weights = exponents / self.values
+            weights = exponents / self.values * self.values[exponents == 1][0]
             candidates = [
                 *(self._product(each) for each in _roundings(exponents)),
-                *(self._sum(each) for each in _roundings(weights / weights[exponents == 1][0])),
+                *(self._sum(each) for each in _roundings(weights) if each.min() >= 0),
             ]
-            # What holds at the best fit need not hold along the valley.
-            widths = [
-                math.log(high / low) if low > 0 else math.inf for _, _, low, high in candidates
-            ]
-            if (least := min(widths, default=math.inf)) < _WIDEST:
-                text, value, low, high = next(
-                    each
-                    for each, width in zip(candidates, widths, strict=True)
-                    if width <= _LEEWAY * least
-                )
-                found[text] = value, low, high
+            # What holds at the best fit need not hold along the valley, where its parts vary.
+            widths = [float(np.log(np.divide(high, low))) for *_, low, high in candidates]
+            ranges = np.ptp(np.log(self.others[:, np.abs(exponents) > 0.05]), axis=0)
+            if (least := min(widths, default=math.inf)) < min(_WIDEST, ranges.min() / 4):
+                simplest = next(i for i, width in enumerate(widths) if width <= _LEEWAY * least)
+                found[candidates[simplest][0]] = candidates[simplest][1:]
         return found
 
     def _stiff_directions(self) -> Floats:
@@ -76,16 +71,10 @@ class Valley:
         return text, *self._interval(float(value), exponents, others)
 
     def _sum(self, weights: Floats) -> tuple[str, float, float, float]:
-        weights = weights * (1 if weights @ self.values > 0 else -1)
-        terms = (
-            f"{sign} {name}" if size == 1 else f"{sign} {size:g} * {name}"
-            for sign, sizes in (("+", weights), ("-", -weights))
-            for name, size in zip(self.names, sizes, strict=True)
-            if size > 0
-        )
-        value = max(float(weights @ self.values), 1e-300)
-        slopes = weights * self.values / value
-        return " ".join(terms)[2:], *self._interval(value, slopes, self.others @ weights)
+        pairs = zip(self.names, weights, strict=True)
+        text = " + ".join(name if w == 1 else f"{w:g} * {name}" for name, w in pairs if w)
+        value = float(weights @ self.values)
+        return text, *self._interval(value, weights * self.values / value, self.others @ weights)
 
 
 def _roundings(numbers: Floats) -> Iterator[Floats]:

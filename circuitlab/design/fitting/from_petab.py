@@ -27,8 +27,10 @@ def _prior_range(row: Row, kind: str) -> tuple[float, float] | None:
         return None
     if f"{kind}PriorParameters" not in row:
         return float(row["lowerBound"]), float(row["upperBound"])
-    low, high = map(float, row[f"{kind}PriorParameters"].split(";"))
-    return (_BASES[scale] ** low, _BASES[scale] ** high) if scale in _BASES else (low, high)
+    ends = np.array(row[f"{kind}PriorParameters"].split(";"), float)
+    with np.errstate(over="ignore"):
+        low, high = (_BASES[scale] ** ends if scale in _BASES else ends).tolist()
+    return low, high
 
 
 def _unknown(row: Row) -> Unknown:
@@ -46,9 +48,11 @@ def _unknown(row: Row) -> Unknown:
         warn(
             f"The initializationPriorType {form!r} is not used: starts lie anywhere in the bounds."
         )
+    if drawn is None or drawn[0] >= high or drawn[1] <= low:
+        drawn = low, high
     unit = (high - low) / 10 if math.isfinite(high - low) else abs(np.nan_to_num(guess)) or 1.0
     is_log = row["parameterScale"] in _BASES
-    return Unknown(name, guess, low, high, None if is_log else unit, drawn or (low, high))
+    return Unknown(name, guess, low, high, None if is_log else unit, drawn)
 
 
 class Translation:
