@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..base.arrays import Floats
@@ -38,7 +39,8 @@ def draw_fit(
     if ax is not None:
         curves = [c._replace(run=f"{p.name} {c.run}".strip()) for p in panels for c in p.curves]
         together = Panel("Signal", all(panel.is_log for panel in panels), curves)
-        return _draw_data(axes(ax), together, palette(c.run for c in curves), time_label)
+        colors = palette(curve.run for curve in curves)
+        return finish(_draw_data(axes(ax), together, colors), time_label, "Signal", _key(colors))
     columns = 1 if len(panels) < 3 else 2 if len(panels) < 8 else 3
     rows = math.ceil((len(panels) + 1) / columns)
     size = (8 if columns == 1 else 5.5 * columns, 3.1 * rows)
@@ -52,10 +54,21 @@ def draw_fit(
         below = figure.add_subplot(halves[1], sharex=above)
         above.tick_params(labelbottom=False)
         colors = runs if len(runs) > 1 else dict.fromkeys(runs, own)
-        _draw_data(above, panel, colors, "")
+        finish(_draw_data(above, panel, colors), "", panel.name)
         _draw_residuals(below, panel, colors, time_label)
     _draw_ends(figure.add_subplot(cells[len(panels)]), ends, tie)
+    if key := _key(runs):
+        per_row = max(1, int(13 * size[0]) // (6 + max(map(len, runs))))
+        figure.legend(
+            handles=key, loc="outside upper left", ncols=per_row, frameon=False, fontsize="small"
+        )
     return figure.axes[0]
+
+
+def _key(colors: Mapping[str, str]) -> list[Line2D]:
+    """None for a single colour, or where the colours repeat."""
+    named = colors.items() if 1 < len(colors) <= len(COLORS) else ()
+    return [Line2D([], [], color=color, marker="o", label=plain(name)) for name, color in named]
 
 
 def _place_of_rest(panel: Panel) -> float:
@@ -68,12 +81,11 @@ def _dots(panel: Panel) -> dict[str, object]:
     return {"linestyle": "", "marker": "o", "markersize": 2.2 if many else 4, "markeredgewidth": 0}
 
 
-def _draw_data(ax: Axes, panel: Panel, colors: Mapping[str, str], time_label: str) -> Axes:
-    rest, alone = _place_of_rest(panel), len(panel.curves) == 1
-    named = 1 < len(panel.curves) <= len(COLORS)
+def _draw_data(ax: Axes, panel: Panel, colors: Mapping[str, str]) -> Axes:
+    rest, alone = _place_of_rest(panel), len(colors) == 1
     for curve in panel.curves:
         times, color = np.minimum(curve.times, rest), colors[curve.run]
-        label = "data" if alone else plain(curve.run) if named else None
+        label = "data" if alone else None
         ax.plot(times, curve.measured, color=color, alpha=0.75, label=label, **_dots(panel))  # type: ignore[arg-type]
         ink = INK if alone else color
         ax.plot(*curve.line, color=ink, linewidth=1, label="fit" if alone else None)
@@ -85,9 +97,10 @@ def _draw_data(ax: Axes, panel: Panel, colors: Mapping[str, str], time_label: st
         ax.set_yscale("log", nonpositive="mask")
         ax.set_ylim(lowest / 2, highest * 2)
     if any(np.isinf(curve.times).any() for curve in panel.curves):
-        ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= rest / 1.1 and rest != 1]
+        last = max(curve.times[np.isfinite(curve.times)].max(initial=-1) for curve in panel.curves)
+        ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= last]
         ax.set_xticks([*ticks, rest], [*(f"{tick:g}" for tick in ticks), "rest"])
-    return finish(ax, time_label, panel.name)
+    return ax
 
 
 def _draw_residuals(ax: Axes, panel: Panel, colors: Mapping[str, str], time_label: str) -> None:
@@ -106,7 +119,7 @@ def _draw_ends(ax: Axes, ends: Floats, tie: float) -> None:
     ax.plot(ranks[best], above[best], "o", color=COLORS[2], label=f"{best.sum()} at the best fit")
     if worse.any():
         ax.plot(ranks[worse], above[worse], "o", color=GREY, label=f"{worse.sum()} worse")
-    top = 3 * max(above[~failed].max(), 3)
+    top = 3 * max(above[~failed].max(), 4)
     if failed.any():
         heights = np.full(failed.sum(), top / 1.5)
         ax.plot(ranks[failed], heights, "x", color=COLORS[0], label=f"{failed.sum()} failed")

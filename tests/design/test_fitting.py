@@ -124,6 +124,12 @@ def test_a_value_that_a_bound_holds_back_is_not_passed_off_as_determined():
     assert (found.estimates["k"].doubt, found.interval["k"][1]) == ("at its upper bound", np.inf)
 
 
+def test_a_bound_on_the_noise_does_not_narrow_the_intervals(fitted):
+    found = fit(RISE, TRACE, "k, d", bounds={"noise(X)": (0.001, 0.005)})
+    assert found.unidentified == ("noise(X)",)
+    assert np.ptp(found.interval["k"]) == pytest.approx(np.ptp(fitted.interval["k"]), rel=0.1)
+
+
 def test_experiments_with_their_own_values_inputs_and_columns():
     gapped = noisy(rise(TIMES, k=4, start=1), 0.01, 2)
     gapped[3:9] = np.nan

@@ -10,6 +10,7 @@ from scipy.linalg import qr
 from ...base.arrays import Floats
 
 _WIDEST = math.log(10)  # of an interval that still says something
+_NARROW = math.log(1.2)  # and of one that needs no finer numbers
 _LEEWAY = 1.5  # how much wider an interval may be, for simpler numbers
 
 
@@ -38,7 +39,8 @@ class Valley:
             widths = [float(np.log(np.divide(high, low))) for *_, low, high in candidates]
             ranges = np.ptp(np.log(self.others[:, np.abs(exponents) > 0.05]), axis=0)
             if (least := min(widths, default=math.inf)) < min(_WIDEST, ranges.min() / 4):
-                simplest = next(i for i, width in enumerate(widths) if width <= _LEEWAY * least)
+                allowed = max(_LEEWAY * least, _NARROW)
+                simplest = next(i for i, width in enumerate(widths) if width <= allowed)
                 found[candidates[simplest][0]] = candidates[simplest][1:]
         return found
 

@@ -92,7 +92,7 @@ class Translation:
                 row.get(k, "") for k in ("observableId", "observableParameters", "noiseParameters")
             )
             runs.setdefault(key, {}).setdefault(tuple(own), []).append(i)
-        rows = tables.measurements
+        rows, self._befores = tables.measurements, {before for before, _ in runs}
         self.study = Study(
             Unknowns(unknowns),
             tuple(
@@ -176,7 +176,8 @@ class Translation:
             return Run(name, condition, series)
         reset = set(map(self._own, changes))
         carried = tuple(each for each in layout_of(self._model).recorded if each not in reset)
-        return Run(f"{name} after {before}", condition, series, self._condition(before), carried)
+        label = f"{name} after {before}" if len(self._befores) > 1 else name
+        return Run(label, condition, series, self._condition(before), carried)
 
     def _series(self, rows: list[Row], given: Mapping[str, Source]) -> Series:
         name = rows[0]["observableId"]

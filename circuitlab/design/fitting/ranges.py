@@ -63,7 +63,7 @@ def estimated(
         if value > 0 and not is_signed:
             return Unknown(name, value, value / _REACH, value * _REACH)
         # A unit of a quarter keeps most starts within what the species does anyway.
-        return Unknown(name, value, -_REACH * size * is_signed, _REACH * size, size / 4)
+        return Unknown(name, value, -_REACH * size if is_signed else 0, _REACH * size, size / 4)
 
     return Unknowns(_bounded(default(name), bounds) for name in vary)
 

@@ -34,7 +34,9 @@ class Residuals:
         self._leverages = np.clip((influences * slopes).sum(axis=1), 0, 1 - 1e-9)
         weights = influences**2 + 1e-300
         self._shares = weights / weights.sum(axis=0)  # of each point in each unknown's variance
-        self._groups = list(likelihood.levels.values())
+        # A level that a bound holds is as good as given.
+        levels = likelihood.levels.values()
+        self._groups = [at for at in levels if abs(np.mean(self._misses[at] ** 2) - 1) < 1e-6]
         self._rest = np.ones(len(slopes), bool)
         for points in self._groups:
             self._rest[points] = False

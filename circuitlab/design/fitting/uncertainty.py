@@ -85,7 +85,10 @@ class Uncertainty:
 
     def _level(self, index: int, low: float, high: float) -> Estimate:
         value = self._unknowns.named(self._best.coordinates)[self._unknowns.names[index]]
-        return Estimate(value, low, high, _too_wide(value, high))
+        is_held = self._best.coordinates[index] >= self._unknowns.high[index]
+        return Estimate(
+            value, low, high, "at its upper bound" if is_held else _too_wide(value, high)
+        )
 
     def _combinations(self) -> dict[str, Estimate]:
         unknowns, values = self._unknowns, self._unknowns.values(self._best.coordinates)
