@@ -13,7 +13,7 @@ import circuitlab as cl
 
 DATA = Path(os.environ.get("REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 NAMES = {"Boehm": "Boehm_JProteomeRes2014", "Elowitz": "Elowitz_Nature2000"}
-PEER_SECONDS, OUR_STARTS = 18, {"Boehm": 200, "Elowitz": 48}
+PEER_SECONDS, OUR_STARTS = 18, {"Boehm": 200, "Elowitz": 96}
 pytestmark = pytest.mark.filterwarnings("ignore")  # the peer has many
 
 
