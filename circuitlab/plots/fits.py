@@ -37,7 +37,7 @@ def draw_fit(
     """Starts whose `ends` are within `tie` of the first count as reaching it."""
     runs = palette(curve.run for panel in panels for curve in panel.curves)
     if ax is not None:
-        curves = [c._replace(run=f"{p.name} {c.run}".strip()) for p in panels for c in p.curves]
+        curves = [Curve(f"{p.name} {c.run}".strip(), *c[1:]) for p in panels for c in p.curves]
         together = Panel("Signal", all(panel.is_log for panel in panels), curves)
         colors = palette(curve.run for curve in curves)
         return finish(_draw_data(axes(ax), together, colors), time_label, "Signal", _key(colors))

@@ -84,6 +84,16 @@ def test_a_profile_is_the_least_nllh_at_each_value(fitted):
     assert len(profile.values) > 10
 
 
+def test_plots_show_the_data_the_fit_and_the_profile(fitted):
+    from matplotlib import pyplot
+
+    assert len(fitted.plot().figure.axes) == 3
+    dots, line, _ = fitted.plot(pyplot.subplots()[1]).lines
+    np.testing.assert_array_equal(dots.get_ydata(), DATA)
+    np.testing.assert_allclose(line.get_ydata(), rise(line.get_xdata(), **fitted.values), atol=1e-5)
+    assert fitted.profile("k").plot().get_xlabel() == "k"
+
+
 EXPRESSION = "0 -> M @ a\nM -> M + X @ b\nM -> 0 @ 2\nX -> 0 @ d"
 
 
