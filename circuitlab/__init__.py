@@ -33,6 +33,7 @@ _HOMES = {
     ".analyzers.steady_states": ("SteadyStates",),
     ".analyzers.theory": ("Theory",),
     ".circuit": ("Circuit", "combine"),
+    ".design.fitting": ("Experiment", "fit", "load_problem"),
     ".design.improving": ("improve",),
     ".design.tuning": ("tune",),
     ".formats.circuits": ("save",),
@@ -67,6 +68,7 @@ if _TYPE_CHECKING:
     from .analyzers.steady_states import SteadyStates
     from .analyzers.theory import Theory
     from .circuit import Circuit, combine
+    from .design.fitting import Experiment, fit, load_problem
     from .design.improving import improve
     from .design.tuning import tune
     from .formats.circuits import save
@@ -109,6 +111,7 @@ __all__ = [
     "Cycle",
     "DoseResponse",
     "Event",
+    "Experiment",
     "Grid",
     "Groups",
     "Phases",
@@ -133,8 +136,10 @@ __all__ = [
     "Trajectory",
     "combine",
     "compare",
+    "fit",
     "improve",
     "load",
+    "load_problem",
     "load_recording",
     "load_result",
     "load_trace",

@@ -9,6 +9,7 @@ import click
 
 from ..base.errors import CircuitLabError
 from ..base.version import VERSION
+from .fitting import fit
 from .improving import improve
 from .inspecting import convert, list_plugins, show
 from .running import analyze, compare, reproduce, simulate, tune
@@ -47,6 +48,7 @@ class _Commands(click.Group):
         scan,
         compare,
         tune,
+        fit,
         improve,
         convert,
         reproduce,
