@@ -25,6 +25,7 @@ from .reference import SCIPY_METHODS, integrate_with_scipy
 from .trajectory import Trajectory, simulated
 
 _DEFAULT_POINTS = 1001
+_WATCHED_POINTS = 200
 _DEFAULT_RTOL = 1e-8
 _DEFAULT_ODE_STEPS = 10_000_000
 _FINISHED = int(Status.FINISHED)  # numpy compares with an enum far more slowly
@@ -136,9 +137,8 @@ def _output_times(
         count = _DEFAULT_POINTS if points is None else require_count("points", points, least=2)
         _check_size(count, width)
         end = require_number("The end time", end, above=0)
-        even: Floats = np.arange(count, dtype=float) * (
-            end / (count - 1)
-        )  # as linspace has them, in a tenth of its time
+        # As linspace has them, in a tenth of its time.
+        even: Floats = np.arange(count, dtype=float) * (end / (count - 1))
         even[-1] = end
         return even
     if points is not None:
@@ -190,6 +190,13 @@ def _solve(
     circuit: Circuit, method: str, steps: int, times: Floats, accuracy: Accuracy
 ) -> _Solution:
     start, count = layout_of(circuit).checked_start(circuit), len(circuit.species)
+    if len(times) < _WATCHED_POINTS and any(
+        r.law is not None and r.reactants for r in circuit.reactions
+    ):  # a long step may pass over a dip below zero
+        watched = np.union1d(times, np.linspace(0, times[-1], _WATCHED_POINTS))
+        if len(watched) >= _WATCHED_POINTS:
+            found = _solve(circuit, method, steps, watched, accuracy)
+            return found._replace(columns=found.columns.take(watched.searchsorted(times), 1))
     if method != "ode":
         columns = integrate_with_scipy(circuit, times, method, accuracy)
         return _Solution(columns, None, np.column_stack([start[0, 1 : 1 + count], columns]))
@@ -198,11 +205,8 @@ def _solve(
     if jobs.status[0] != _FINISHED:
         raise CircuitLabError(explain(circuit, jobs, 0, stochastic=False))
     extremes = np.empty((count, 4))
-    extremes[:, 0], extremes[:, 1:3], extremes[:, 3] = (
-        start[0, 1 : 1 + count],
-        extents,
-        jobs.last[0, 1 : 1 + count],
-    )
+    extremes[:, 0], extremes[:, 1:3] = start[0, 1 : 1 + count], extents
+    columns[:count].min(axis=1, out=extremes[:, 3])
     return _Solution(columns, int(jobs.steps[0]), extremes)
 
 

@@ -28,7 +28,7 @@ CASES = [
 ]
 
 
-COSTLY = ("ssa", "sensitivity", "groups", "reduction", "dose")
+COSTLY = ("ssa", "sensitivity", "groups", "reduction", "dose", "bifurcations", "cycle", "theory")
 
 
 def subject_of(line):

@@ -87,6 +87,7 @@ def test_events_delays_and_named_rates_work():
         ("0 -> X; 1 - time", "X", "At time 1 the rate of .* is negative"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The species")
 def test_what_cannot_jump(text, discrete, message):
     with refused(message):
         hybrid(parse(text), 5, discrete=discrete)
