@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import OdeSolution, solve_ivp
 
 import circuitlab as cl
 
@@ -135,3 +136,21 @@ class FinalCount(cl.Analyzer):
         return Numbers(
             {"count": ssa(circuit, self.end, points=2, seed=self.seed)[self.species][-1]}
         )
+
+
+def delayed_course(rates, start, tau, turns):
+    """One lag at a time, each reading scipy's solution of the one before."""
+    past, state, pieces = lambda _: np.array(start), start, []
+    for turn in range(turns):
+        found = solve_ivp(
+            lambda t, y, past=past: rates(y, past(t - tau)),
+            (turn * tau, (turn + 1) * tau),
+            state,
+            "DOP853",
+            dense_output=True,
+            rtol=1e-12,
+            atol=1e-14,
+        )
+        past, state = found.sol, found.y[:, -1]
+        pieces.append(past)
+    return OdeSolution(tau * np.arange(turns + 1), pieces)

@@ -11,7 +11,33 @@ import roadrunner
 import circuitlab as cl
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from helpers import everything
+from helpers import delayed_course, everything
+
+# libRoadRunner has no delays, so scipy gets these equations: the names, start, lag and rates.
+DELAYED = {
+    "BIOMD0000000024": (  # Scheper et al. 1999
+        "MP",
+        [1, 1],
+        4,
+        lambda v, past: [1 / (1 + v[1] ** 2) - 0.21 * v[0], past[0] ** 3 - 0.21 * v[1]],
+    ),
+    "BIOMD0000000154": (  # Geva-Zatorsky et al. 2006, as is the next
+        "xy",
+        [0.02, 0.02],
+        3.3,
+        lambda v, past: [2.3 - 120 * v[0] * v[1], 24 * (past[0] - v[1])],
+    ),
+    "BIOMD0000000155": (
+        "xyS",
+        [0, 0.9, 0],
+        0.9,
+        lambda v, past: [
+            0.9 * v[2] ** 4 / (1 + v[2] ** 4) - 1.4 * v[0] * v[1],
+            past[0] - 0.7 * v[1],
+            0.9 - 2.7 * v[1] * v[2],
+        ],
+    ),
+}
 
 
 def their_course(path, names, end, points=601, rtol=1e-10):
@@ -54,6 +80,20 @@ def is_confirmed(circuit, path, report):
     return report.regime == "undecided" and any(abs(s.eigenvalues[0].real) < 1e-9 for s in states)
 
 
+def check_delayed(circuits, report, names, start, lag, rates):
+    """A cycle has to come back after our period. The swings about a rest have to fade."""
+    course, times = delayed_course(rates, start, lag, 200), np.linspace(0, 200 * lag, 4001)
+    theirs = course(times)
+    runs = [cl.simulate(each, times=times, rtol=1e-10) for each in circuits]
+    errors = np.abs([[run[name] for name in names] for run in runs] - theirs).max(axis=(0, 2))
+    worst = (errors / theirs.max(axis=1)).max()
+    if report.regime == "oscillating":
+        return worst, np.allclose(course(times[-1] - report.period), theirs[:, -1], rtol=1e-3)
+    levels, swings = [report.level[name] for name in names], np.ptp(theirs[0, 1:].reshape(8, -1), 1)
+    rests = np.allclose(rates(levels, levels), 0, atol=1e-5) and (np.diff(swings) < 0).all()
+    return worst, report.regime == "steady" and rests
+
+
 def check_model(path, in_scope, exported):
     try:
         circuit = cl.load(path)
@@ -63,9 +103,13 @@ def check_model(path, in_scope, exported):
     cycles = report.regime == "oscillating"
     end = 3 * report.period if cycles else 3000 if circuit.events else 100
     cl.save(circuit, exported)
-    worst = max(disagreement(circuit, source, end) for source in (path, exported))
+    if path.stem in DELAYED:
+        worst, confirmed = check_delayed([circuit, cl.load(exported)], report, *DELAYED[path.stem])
+    else:
+        worst = max(disagreement(circuit, source, end) for source in (path, exported))
+        confirmed = is_confirmed(circuit, path, report)
     return (
-        worst < 1e-4 and is_confirmed(circuit, path, report),
+        worst < 1e-4 and confirmed,
         f"{report.regime}, period {report.period:.6g}, off by {worst:.0e}",
     )
 

@@ -4,8 +4,7 @@ from math import factorial
 
 import numpy as np
 import pytest
-from helpers import parse, refused
-from scipy.integrate import solve_ivp
+from helpers import delayed_course, parse, refused
 
 import circuitlab as cl
 
@@ -17,20 +16,7 @@ def last(circuit, name, end, **options):
 
 
 def by_steps(rates, start, tau, turns):
-    """One lag at a time, each reading scipy's solution of the one before."""
-    past, state = lambda _: np.array(start), start
-    for turn in range(turns):
-        found = solve_ivp(
-            lambda t, y, past=past: rates(y, past(t - tau)),
-            (turn * tau, (turn + 1) * tau),
-            state,
-            "DOP853",
-            dense_output=True,
-            rtol=1e-12,
-            atol=1e-14,
-        )
-        past, state = found.sol, found.y[:, -1]
-    return state
+    return delayed_course(rates, start, tau, turns)(tau * turns)
 
 
 def test_a_polynomial_solution_is_exact_since_steps_end_on_its_joints():
