@@ -195,8 +195,8 @@ def _solve(
     ):  # a long step may pass over a dip below zero
         watched = np.union1d(times, np.linspace(0, times[-1], _WATCHED_POINTS))
         if len(watched) >= _WATCHED_POINTS:
-            found = _solve(circuit, method, steps, watched, accuracy)
-            return found._replace(columns=found.columns.take(watched.searchsorted(times), 1))
+            columns, taken, seen = _solve(circuit, method, steps, watched, accuracy)
+            return _Solution(columns.take(watched.searchsorted(times), 1), taken, seen)
     if method != "ode":
         columns = integrate_with_scipy(circuit, times, method, accuracy)
         return _Solution(columns, None, np.column_stack([start[0, 1 : 1 + count], columns]))
