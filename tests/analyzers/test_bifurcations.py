@@ -38,6 +38,7 @@ def test_folds():
     assert branch.stable[inner > 1.001].all()
 
 
+@pytest.mark.slow
 def test_an_isola_and_a_crossing():
     isola = cl.Bifurcations("r", -2, 2).analyze(parse("x' = 1 - r^2 - (x - 3)^2", {"r": 0}))
     assert (len(isola.branches), isola.folds) == (1, pytest.approx([-1, 1], rel=1e-7))

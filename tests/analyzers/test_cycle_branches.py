@@ -35,6 +35,7 @@ def test_a_closed_branch_of_cycles_with_no_hopf_point():
     assert diagram.cycle_folds == pytest.approx([-0.5, 0.5], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_cascade():
     diagram = cl.Bifurcations("c", 2.5, 4, points=2).analyze(roessler(3))
     assert diagram.period_doublings == pytest.approx([2.8324, 3.8374], abs=2e-4)

@@ -22,6 +22,7 @@ def test_tune(hal, start, targets, vary):
     } == set(vary)
 
 
+@pytest.mark.slow
 def test_an_unreachable_target_gives_the_nearest_value(hal):
     with refused(r"nearest was duration_B = 70\.0\d+, at omega = 0\.005"):
         cl.tune(hal, {"duration_B": 100}, vary=["omega"], bounds={"omega": (0.005, 0.02)})

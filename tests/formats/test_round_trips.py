@@ -114,6 +114,7 @@ def test_yaml_round_trip(circuit):
 
 @settings(max_examples=60)
 @given(circuits())
+@pytest.mark.slow
 def test_sbml_round_trip(circuit):
     loaded = circuit_from_sbml(circuit_to_sbml(circuit), "text")
     assert (loaded.species, loaded.name, loaded.notes) == (

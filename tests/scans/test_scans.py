@@ -155,6 +155,7 @@ def test_a_scan_resumes_after_a_fault(tmp_path, monkeypatch, fault):
     assert_same_table(table, uninterrupted(table.seed))
 
 
+@pytest.mark.slow
 def test_a_scan_resumes_after_kill_9(tmp_path):
     script = f"""
 import os
