@@ -1,6 +1,7 @@
 from contextlib import suppress
 
 import numpy as np
+import pytest
 from helpers import parse
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
