@@ -106,8 +106,11 @@ def simulate(
     accuracy = _accuracy(_DEFAULT_RTOL if rtol is None else rtol, atol, max_step)
     unused = {"seed": seed, "workers": workers, "executor": executor, "progress": progress or None}
     warn_of_ignored(method, unused | ({} if method == "ode" else {"max_steps": max_steps}))
-    solve = partial(_solve, circuit, method, step_limit or _DEFAULT_ODE_STEPS, grid)
+    watched = _watched_times(circuit, grid)
+    solve = partial(_solve, circuit, method, step_limit or _DEFAULT_ODE_STEPS, watched)
     columns, taken, _ = _solve_and_check(circuit, solve, accuracy)
+    if watched is not grid:
+        columns = columns.take(watched.searchsorted(grid), 1)
     settings = {
         "method": method,
         "rtol": accuracy.rtol,
@@ -168,6 +171,15 @@ def _check_size(points: int, width: int) -> None:
         )
 
 
+def _watched_times(circuit: Circuit, times: Floats) -> Floats:
+    """A rate law can bring a dip below zero that few output times and long steps pass over."""
+    if len(times) < _WATCHED_POINTS and any(
+        r.law is not None and r.reactants for r in circuit.reactions
+    ):
+        return np.union1d(times, np.linspace(0, times[-1], _WATCHED_POINTS))
+    return times
+
+
 def _solve_and_check(
     circuit: Circuit, solve: Callable[[Accuracy], _Solution], accuracy: Accuracy
 ) -> _Solution:
@@ -190,13 +202,6 @@ def _solve(
     circuit: Circuit, method: str, steps: int, times: Floats, accuracy: Accuracy
 ) -> _Solution:
     start, count = layout_of(circuit).checked_start(circuit), len(circuit.species)
-    if len(times) < _WATCHED_POINTS and any(
-        r.law is not None and r.reactants for r in circuit.reactions
-    ):  # a long step may pass over a dip below zero
-        watched = np.union1d(times, np.linspace(0, times[-1], _WATCHED_POINTS))
-        if len(watched) >= _WATCHED_POINTS:
-            columns, taken, seen = _solve(circuit, method, steps, watched, accuracy)
-            return _Solution(columns.take(watched.searchsorted(times), 1), taken, seen)
     if method != "ode":
         columns = integrate_with_scipy(circuit, times, method, accuracy)
         return _Solution(columns, None, np.column_stack([start[0, 1 : 1 + count], columns]))
