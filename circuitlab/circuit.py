@@ -206,10 +206,21 @@ class Circuit(Model):
 
         return feedback_loops(self, effects_of(self), max_length)
 
-    def draw(self, ax: "Axes | None" = None) -> "Axes":
+    def draw(self, ax: "Axes | None" = None, *, reactions: bool = False) -> "Axes":
+        """A diagram of who makes, represses and binds whom, with inputs and delays.
+
+        It leaves out plain synthesis and decay, and shows the states of a promoter as one gene.
+        With `reactions`, it is the full graph instead, with a node for every reaction.
+        """
+        from .model.diagram import diagram, inputs_as_species
+        from .plots.diagram import draw_diagram
         from .plots.network import draw_network
 
-        return draw_network(self.graph(), species_colors(self), ax)
+        if reactions:
+            return draw_network(self.graph(), species_colors(self), ax)
+        exposed = inputs_as_species(self)
+        sketch = diagram(self, exposed, effects_of(exposed), self.value)
+        return draw_diagram(sketch, species_colors(self), ax)
 
     def equations(self) -> str:
         return as_text(self)

@@ -21,4 +21,3 @@ def test_scan_plots(hal):
     assert [line.get_color() for line in curves.lines] == [
         cl.species_colors(hal)[name] for name in "AB"
     ]
-    assert {text.get_text() for text in hal.draw().texts} == set(hal.species_names)
