@@ -59,7 +59,7 @@ def scan(
     plan = store and store.stored_plan()
     if not plan:
         # Smaller chunks lose less work when a scan with a checkpoint is cut off.
-        plan = _make_plan(circuit, design, analyzer, max(2 * workers, 8 if store else 1))
+        plan = _make_plan(circuit, design, analyzer, max(workers, 8 if store else 1))
         if store:
             store.begin(plan)
     design, analyzer = seeded(design, plan.seed), seeded(analyzer, plan.seed)
@@ -107,7 +107,7 @@ def _make_plan(circuit: Circuit, design: Design, analyzer: Analyzer, pieces: int
     sets = seeded(design, seed).sets(circuit)
     rows = len(next(iter(sets.values())))
     if _takes_batches(analyzer):  # few and large, since each ends with idle lanes
-        return Plan(seed, min(max(math.ceil(rows / pieces), 32), 512), sets)
+        return Plan(seed, min(max(math.ceil(rows / pieces), 32), 1024), sets)
     return Plan(seed, min(max(rows // max(8 * pieces, 64), 1), 256), sets)
 
 
