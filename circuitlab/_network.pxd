@@ -17,6 +17,7 @@ cdef extern from "kernels/common/network.h" nogil:
         int32_t inputs  # above states, at most registers
         const double *literals  # [registers]
         Table refresh, flow, clock, clock_switches, events, assignments
+        int32_t outlook  # 0, or the first of four registers
         Table recorded  # begins with 1..states
         Table signals
 
@@ -89,6 +90,7 @@ cdef inline Network lend_network(source):
     network.clock_switches = table(source.clock_switches)
     network.events = table(source.events)
     network.assignments = table(source.assignments)
+    network.outlook = source.outlook
     network.recorded = table(source.recorded)
     network.signals = table(source.signals)
     return network

@@ -22,9 +22,9 @@ def influences(
     causes: dict[int, list[int]] = {}
     for species, *registers in terms:
         causes.setdefault(1 + species, []).extend(registers)
-    for trigger, assignments in zip(events.triggers, events.assignments, strict=True):
+    for event, assignments in enumerate(events.assignments):
         for target, value in assignments:
-            causes.setdefault(target, []).extend((trigger, value))
+            causes.setdefault(target, []).extend((*events.deciding(event), value))
     found = list(dict.fromkeys(roots))
     seen = dict.fromkeys(found)
     for register in found:
@@ -49,7 +49,7 @@ def active_species(circuit: Model, *, reset: bool = False) -> tuple[str, ...]:
         events = lower_events(circuit, layout_of(circuit), lowering)
         assigned = {target for pairs in events.assignments for target, _ in pairs}
         read = set(
-            lowering.flow.needs([*events.triggers, *(r for term in terms for r in term[1:])])
+            lowering.flow.needs([*events.all_deciding(), *(r for term in terms for r in term[1:])])
         )
         for target, value in (pair for pairs in events.assignments for pair in pairs if reset):
             op, operands = lowering.flow.nodes[value]

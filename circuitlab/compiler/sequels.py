@@ -8,8 +8,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Table
 from .dataflow import STATE, TIME, Dataflow, table
-
-NONE = -1
+from .network import NONE
 
 
 @attrs.frozen(eq=False)

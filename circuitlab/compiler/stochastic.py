@@ -16,9 +16,9 @@ from .dataflow import TIME, Dataflow, starts, table
 from .lags import looks_back
 from .layout import layout_of
 from .lowering import Lowering
-from .network import Events, Network, build_network, lower_events
+from .network import NONE, Network, build_network, lower_events
 from .readout import start_values
-from .sequels import NONE, Sequels, SequelWriter
+from .sequels import Sequels, SequelWriter
 
 # Above this many reactions, updating a few of them in a tree beats summing them all in lanes.
 TREE_ABOVE = 64
@@ -150,9 +150,9 @@ def _compile(
         terms.append((int(guarded), constant, *flow.pair(factors)))
         changes.append(direct)
     lowered = lower_events(circuit, layout, counting.lowering)
-    events = Events(
-        lowered.triggers,
-        [
+    events = attrs.evolve(
+        lowered,
+        assignments=[
             [(to, counting.count_of(to, value)) for to, value in pairs]
             for pairs in lowered.assignments
         ],

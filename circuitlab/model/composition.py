@@ -193,7 +193,13 @@ def rewritten(circuit: Model, new: Callable[[str], str], read: Callable[[str], N
         "parameters": rekey(circuit.parameters),
         "observables": rekey(circuit.observables),
         "events": [
-            attrs.evolve(e, when=str(rewrite(e.when)), assign=rekey(e.assign))
+            attrs.evolve(
+                e,
+                when=str(rewrite(e.when)),
+                assign=rekey(e.assign),
+                after=rewrite(e.after),
+                priority=rewrite(e.priority),
+            )
             for e in circuit.events
         ],
         "phases": [new(name) for name in circuit.phases],

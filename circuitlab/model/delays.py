@@ -41,6 +41,11 @@ def in_two_steps(circuit: Model) -> Model:
 
 def first_delay(circuit: Model) -> str:
     """Where the circuit has a delay, for a message. Empty if it has none."""
-    waiting = (f"The reaction {quoted(str(r))}" for r in circuit.reactions if r.after is not None)
+    waiting = (
+        f"The {kind} {quoted(str(each))}"
+        for kind, members in (("reaction", circuit.reactions), ("event", circuit.events))
+        for each in members
+        if each.after is not None
+    )
     place = next(waiting, "") or next((place for place, _ in delay_calls(circuit)), "")
     return place[:1].lower() + place[1:]

@@ -13,6 +13,7 @@ from .printing import format_number
 from .values import FrozenMapping, Value, as_value, named_values, value_text
 
 Side = Union[str, "Species", Mapping[str, float], Iterable[Union[str, "Species"]], None]
+TIMING = ("after", "priority")  # of an event, in the order in which the notation has them
 _COEFFICIENT = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+(?=[\s*]+[^\W\d]))?"
 _TERM = re.compile(rf"(?:({_COEFFICIENT})\s*(?:\*\s*)?)?({NAME})\s*(\+\s*|$)")
 
@@ -99,6 +100,13 @@ def _as_side(side: Side) -> FrozenMapping[float]:
     return FrozenMapping(counts)
 
 
+def _as_delay(delay: Value | None) -> Value | None:
+    delay = None if delay is None else as_value(delay)
+    if isinstance(delay, float) and delay < 0:
+        raise CircuitLabError(f"a delay cannot be negative, as {delay:g} is.")
+    return delay
+
+
 def _side_text(side: Mapping[str, float]) -> str:
     terms = (name if n == 1 else f"{format_number(n)} {name}" for name, n in side.items())
     return " + ".join(terms) or "0"
@@ -134,9 +142,8 @@ class Reaction:
         with located(f"The reaction {quoted(f'{_side_text(left)} -> {_side_text(right)}')}"):
             if (rate is None) == (law is None):
                 raise CircuitLabError("give either a rate constant or a rate law.")
-            rate, law, after = (None if v is None else as_value(v) for v in (rate, law, after))
-            if isinstance(after, float) and after < 0:
-                raise CircuitLabError(f"a delay cannot be negative, as {after:g} is.")
+            rate, law = (None if v is None else as_value(v) for v in (rate, law))
+            after = _as_delay(after)
             if isinstance(rate, float) and rate < 0:
                 raise CircuitLabError(f"a rate constant cannot be negative, as {rate:g} is.")
             if law is None and sum(left.values()) > limits.MASS_ACTION_ORDER:
@@ -200,8 +207,11 @@ def changes_of(reaction: Reaction) -> dict[str, float]:
 class Event:
     """Sets species or parameters each time the condition `when` turns true.
 
-    With `at_start`, a condition that holds at time 0 fires then. The other two flags matter
-    only among events of one instant, and mean what they do in SBML.
+    With `at_start`, a condition that holds at time 0 counts as turning true. With `after`, the
+    event fires that much later. Of events that fire at one instant, the highest `priority` goes
+    first, and lots are drawn among equals. Unless it is `persistent`, an event is called off if
+    its condition fails before it fires. Without `values_at_trigger`, its values are worked out
+    only when it fires.
     """
 
     when: str
@@ -209,6 +219,8 @@ class Event:
     at_start: bool
     persistent: bool
     values_at_trigger: bool
+    after: Value | None
+    priority: Value | None
 
     def __init__(
         self,
@@ -218,18 +230,24 @@ class Event:
         at_start: bool = True,
         persistent: bool = True,
         values_at_trigger: bool = True,
+        after: Value | None = None,
+        priority: Value | None = None,
     ) -> None:
         if not isinstance(when, str):
             raise CircuitLabError(
                 f"An event needs a condition such as 'X > 5', not {quoted(when)}. "
                 "For a time, use Event.at."
             )
+        with located(f"The event {quoted(when)}"):
+            after, priority = _as_delay(after), None if priority is None else as_value(priority)
         self.__attrs_init__(
             value_text(as_value(when)),
             named_values(assign, "target of an event"),
             bool(at_start),
             bool(persistent),
             bool(values_at_trigger),
+            after,
+            priority,
         )
 
     @classmethod
@@ -239,4 +257,14 @@ class Event:
 
     def __str__(self) -> str:
         changes = ", ".join(f"{name} = {value_text(value)}" for name, value in self.assign.items())
-        return f"when {self.when}: {changes}"
+        timing = "".join(f" {word} {value_text(value)}" for word, value in timing_of(self).items())
+        return f"when {self.when}{timing}: {changes}"
+
+
+def timing_of(event: Event) -> dict[str, Value]:
+    """Its delay and its priority, as far as it has them."""
+    return {word: value for word in TIMING if (value := getattr(event, word)) is not None}
+
+
+def formulas_of(event: Event) -> list[Value]:
+    return [event.when, *timing_of(event).values(), *event.assign.values()]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import attrs
 
 from ..base.errors import CircuitLabError, quoted, unknown
-from .elements import Event, Reaction, Species, kinetics_of
+from .elements import Event, Reaction, Species, formulas_of, kinetics_of
 from .expression import check_name, names_in
 from .notation import Statements, as_reactions
 from .values import FrozenMapping, Value, as_names, as_value, named_values
@@ -162,7 +162,7 @@ def assemble(
         raise unknown("setting", key, ["constant", *ARGUMENTS[2:]])
     expressions = [
         *(value for r in read.reactions for value in (kinetics_of(r), r.after)),
-        *(text for event in events for text in (event.when, *event.assign, *event.assign.values())),
+        *(text for event in events for text in (*event.assign, *formulas_of(event))),
         *(*observables.values(), *read.rates.values(), *start.values()),
     ]
     mentioned = {name for expression in expressions for name in names_in(expression)}

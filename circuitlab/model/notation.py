@@ -144,9 +144,15 @@ def _read_event(keyword: str, condition: str, changes: str) -> Event:
         if target in assign:
             raise CircuitLabError(f"The event sets {target!r} twice.")
         assign[target] = value
+    rest, priority = split_at_word(condition, "priority")
+    condition, after = split_at_word(rest, "after")
+    if priority and after is None:
+        priority, after = split_at_word(priority, "after")
+    if "" in (after, priority):
+        raise CircuitLabError("An event needs a value after the word 'after' or 'priority'.")
     if keyword == "at" and parse(condition).op not in (*COMPARISONS, "and", "or", "not"):
-        return Event.at(condition, assign)
-    return Event(condition, assign)
+        condition = Event.at(condition, {}).when
+    return Event(condition, assign, after=after, priority=priority)
 
 
 def as_reactions(items: object) -> list[Reaction]:

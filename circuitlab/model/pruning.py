@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from .elements import changes_of, flux_of
+from .elements import changes_of, flux_of, timing_of
 from .expression import names_in
 from .model import Model
 from .values import Value
@@ -26,7 +26,7 @@ def _causes(circuit: Model) -> dict[str, list[Value | None]]:
             causes[name] += [flux_of(reaction), reaction.after]
     for event in circuit.events:
         for name, value in event.assign.items():
-            causes[name] += [event.when, value]
+            causes[name] += [event.when, value, *timing_of(event).values()]
     return causes
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from ..base.errors import CircuitLabError, located, quoted, unknown
-from .elements import changes_of, flux_of, kinetics_of
+from .elements import changes_of, flux_of, formulas_of, kinetics_of
 from .expression import Node, apply, as_node, names_in, symbol, walk
 from .inputs import baseline_name, baseline_of, inputs_of
 from .model import Model
@@ -41,11 +41,7 @@ def expressions_of(circuit: Model) -> Iterator[tuple[str, str]]:
         *(("The observable", *item) for item in circuit.observables.items()),
         *(("The reaction", each, kinetics_of(each)) for each in circuit.reactions),
         *(("The reaction", each, each.after) for each in circuit.reactions),
-        *(
-            ("The event", e, value)
-            for e in circuit.events
-            for value in (e.when, *e.assign.values())
-        ),
+        *(("The event", each, value) for each in circuit.events for value in formulas_of(each)),
         ("The time scale", circuit.time_scale, circuit.time_scale),
         *(("The stimulus's", *item) for item in circuit.stimulus.items()),
     ]

@@ -42,6 +42,9 @@ def explain(circuit: Circuit, jobs: Jobs, job: int, *, stochastic: bool) -> str:
                 f"{at} a condition on the state switches back and forth without end. Replace it "
                 "by a steep smooth function, such as X / (X + 1e-6), or give it hysteresis."
             )
+        case Status.NEGATIVE_DELAY if culprit >= 0:
+            event = quoted(str(circuit.events[culprit]))
+            return f"{at} the delay of the event {event} is negative or not a number."
         case Status.NEGATIVE_DELAY:
             return f"{at} a delay turns negative or is not a number. No rate can read the future."
         case Status.NO_MEMORY:

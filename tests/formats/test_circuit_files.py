@@ -198,13 +198,6 @@ def functions(*bodies):
             "algebraic rule",
         ),
         (model().replace('variable="Y"', 'variable="cell"'), "compartment of non-constant size"),
-        (
-            model(
-                f"<listOfEvents><event><trigger>{math('X > 3')}</trigger><delay>{math('1')}</delay><listOfEventAssignments>"
-                f'<eventAssignment variable="X">{math("0")}</eventAssignment></listOfEventAssignments></event></listOfEvents>'
-            ),
-            "event with a delay",
-        ),
         (model(law="Z"), "'Z' is used, but not defined"),
         (model().replace(' value="99"', ""), "'k' has no initial value"),
         (model(law="f0(X)", before=functions("f0(x)")), "calls itself"),
@@ -219,7 +212,7 @@ def functions(*bodies):
         (model()[:-20], "line \\d+: not valid XML"),
         ("<html/>", "not valid SBML"),
     ],
-    ids=range(13),
+    ids=range(12),
 )
 def test_sbml_is_refused_by_name(load, content, message):
     with refused(f"m.xml: .*{message}"):

@@ -94,8 +94,6 @@ def _unsupported_features(model: Any) -> list[str]:
     assigned = {rule.getVariable() for rule in rules}
     assigned |= {each.getSymbol() for each in model.getListOfInitialAssignments() if has_math(each)}
     for event in model.getListOfEvents():
-        found += ["an event with a delay"] * has_math(event.getDelay())
-        found += ["an event with a priority"] * has_math(event.getPriority())
         assigned |= {
             each.getVariable() for each in event.getListOfEventAssignments() if has_math(each)
         }

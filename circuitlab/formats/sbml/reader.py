@@ -121,12 +121,18 @@ class _Importer:
         assign = self.formulas(
             (each.getVariable(), each) for each in event.getListOfEventAssignments()
         )
+        after, priority = (
+            as_value(self.formula(each)) if has_math(each) else None
+            for each in (event.getDelay(), event.getPriority())
+        )
         return Event(
             value_text(as_value(self.formula(trigger))),
             {name: as_value(node) for name, node in assign.items()},
             at_start=not trigger.getInitialValue(),
             persistent=trigger.getPersistent(),
             values_at_trigger=event.getUseValuesFromTriggerTime(),
+            after=None if after == 0 else after,
+            priority=priority,
         )
 
     def start(self, name: str, value: Node | None) -> Node:

@@ -139,6 +139,9 @@ class _Exporter:
             element, "trigger", initialValue=not event.at_start, persistent=event.persistent
         )
         self.math(trigger, event.when)
+        for tag, timing in (("priority", event.priority), ("delay", event.after)):
+            if timing is not None:
+                self.math(_add(element, tag), timing)
         listing = _add(element, "listOfEventAssignments") if event.assign else element
         for name, value in event.assign.items():
             self.math(_add(listing, "eventAssignment", variable=self.ids[name]), value)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...base.errors import CircuitLabError, quoted, unknown
 from ...circuit import Circuit
-from ...model.elements import Event, Species
+from ...model.elements import TIMING, Event, Species
 from ...model.expression import check_name
 from ...model.model import assemble
 from ...model.notation import Statements
@@ -145,10 +145,12 @@ def _input(item: Item, under: Value) -> Driven:
 
 
 def _event(item: Item) -> Event:
-    given = item.mapping(("when", "at", "assign", *EVENT_FLAGS))
+    given = item.mapping(("when", "at", "assign", *TIMING, *EVENT_FLAGS))
     if ("when" in given) == ("at" in given) or "assign" not in given:
         raise item.error("an event needs 'assign', and either 'when' or 'at'.")
     assign = _values(given["assign"], "target of an event")
     flags = {key: given[key].flag() for key in EVENT_FLAGS if key in given}
     when = Event.at(_value(given["at"]), {}).when if "at" in given else str(_value(given["when"]))
-    return Event(when, assign, **flags)
+    after, priority = (_value(given[key]) if key in given else None for key in TIMING)
+    with item.here():
+        return Event(when, assign, after=after, priority=priority, **flags)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from ...circuit import Circuit
-from ...model.elements import Species
+from ...model.elements import Species, timing_of
 from ...model.inputs import baseline_of, inputs_of
 from ...model.model import species_in
 from ...model.values import Value, value_text
@@ -89,7 +89,8 @@ def circuit_to_yaml(circuit: Circuit) -> str:
     for event in circuit.events:
         flags = (f"{flag}: false" for flag in EVENT_FLAGS if not getattr(event, flag))
         lines.append(f"  - when: {_scalar(event.when)}")
-        lines += (f"    {line}" for line in (*_section("assign", _pairs(event.assign)), *flags))
+        fields = (*_pairs(timing_of(event)), *_section("assign", _pairs(event.assign)), *flags)
+        lines += (f"    {line}" for line in fields)
     lines += [f"phases: [{', '.join(circuit.phases)}]"] if circuit.phases else []
     lines += [] if circuit.time_scale is None else _pairs({"time_scale": circuit.time_scale})
     lines += [f"output: {circuit.output}"] if circuit.output else []

@@ -36,19 +36,22 @@ static double search(const Network *network, Lane lane, uint64_t from, uint64_t 
     return isinf(found) ? search(network, lane, middle + 1, to, ranges, work) : found;
 }
 
-/* The first double after the lane's time at which a switch differs; infinity if none
- * does until `end`; NaN if that cannot be decided. */
+/* The first double after the lane's time at which a switch differs or an event is due;
+ * `end` or later if there is none before; NaN if that cannot be decided. */
 double next_switch_time(const Network *network, Lane lane, double end, double *bounds)
 {
-    if (!network->clock_switches.rows || REG(lane, 0) >= smaller(end, FAR_FUTURE)) return INFINITY;
+    const double due = outlook_of(network, lane, NEXT_DUE), until = smaller(smaller(end, due), FAR_FUTURE);
+    if (!network->clock_switches.rows || REG(lane, 0) >= until) return due;
     int work = 0;
-    return search(network, lane, double_to_bits(REG(lane, 0)) + 1,
-                  double_to_bits(smaller(end, FAR_FUTURE)), held_ranges(network, lane, bounds), &work);
+    const double found = search(network, lane, double_to_bits(REG(lane, 0)) + 1, double_to_bits(until),
+                                held_ranges(network, lane, bounds), &work);
+    return isinf(found) ? due : found;
 }
 
 int one_off_switch_ahead(const Network *network, Lane lane, double *bounds)
 {
     Range future = {REG(lane, 0), FAR_FUTURE};
+    if (outlook_of(network, lane, ONE_OFFS)) return 1;
     return any_may_change(network, lane, future, held_ranges(network, lane, bounds), MAY_RECUR);
 }
 

@@ -36,7 +36,8 @@ typedef struct { const int32_t *at; int32_t rows; } Table;
 
 typedef struct { int32_t op, out, a, b, c; } Instruction;
 typedef struct { int32_t out, constant, a, b; } Term; /* out += constant * a * b */
-typedef struct { int32_t trigger, at_start, persistent, values_at_trigger, first, count; } Event;
+/* `wait` and `priority` are registers, or -1. */
+typedef struct { int32_t trigger, at_start, persistent, values_at_trigger, first, count, wait, priority, may_recur; } Event;
 typedef struct { int32_t target, value, is_count; } Assignment;
 
 typedef struct {
@@ -48,6 +49,7 @@ typedef struct {
     Table clock;            /* Instruction: what changes with time alone */
     Table clock_switches;   /* Instruction: switches on time; c holds their SwitchTraits */
     Table events, assignments;
+    int32_t outlook;        /* the first register of the Outlook; 0 if no event waits */
     Table recorded;         /* the registers that go to the output */
     Table signals;          /* the registers that define phases */
 } Network;
@@ -55,6 +57,15 @@ typedef struct {
 /* The registers of one lane among `stride` interleaved ones. */
 typedef struct { double *at; ptrdiff_t stride; } Lane;
 #define REG(lane, index) ((lane).at[(index) * (lane).stride])
+
+/* What is known of the events that are still waiting, as of the last stop. The fingerprint tells
+ * one set of them from another, and ONE_OFFS counts those that cannot be set off again. */
+enum Outlook { NEXT_DUE, LONGEST_WAIT, FINGERPRINT, ONE_OFFS, OUTLOOK_SIZE };
+
+static inline double outlook_of(const Network *network, Lane lane, enum Outlook part)
+{
+    return network->outlook ? REG(lane, network->outlook + (int)part) : part == NEXT_DUE ? INFINITY : 0;
+}
 
 /* What a batch of independent runs is given, and what it gives back. */
 typedef struct {
@@ -97,15 +108,15 @@ int one_off_switch_ahead(const Network *network, Lane lane, double *bounds);
 int switch_may_change(const Network *network, int which, Lane lane, double until, double *bounds);
 
 /* events.c. `was` holds each trigger's last value, in the layout of a Lane. */
-size_t event_queue_size(const Network *network);
-void arm_events(const Network *network, Lane was);
+typedef struct { double *entries; size_t used, capacity; uint64_t lots; } Agenda; /* its lane frees `entries` */
+void arm_events(const Network *network, Lane was, Agenda *, uint64_t seed);
 /* An onlooker is called just before an event assigns its values. */
 typedef struct { void (*see)(void *context, const Event *, const double *values); void *context; } Onlooker;
-int settle_events_seen(const Network *network, Lane lane, Lane was, double *queue, const Onlooker *, int *culprit);
+int settle_events_seen(const Network *network, Lane lane, Lane was, Agenda *, const Onlooker *, int *culprit);
 
-static inline int settle_events(const Network *network, Lane lane, Lane was, double *queue, int *culprit)
+static inline int settle_events(const Network *network, Lane lane, Lane was, Agenda *agenda, int *culprit)
 {
-    return settle_events_seen(network, lane, was, queue, NULL, culprit);
+    return settle_events_seen(network, lane, was, agenda, NULL, culprit);
 }
 
 /* The vector instruction sets, narrowest first. */

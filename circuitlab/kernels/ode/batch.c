@@ -79,14 +79,13 @@ Ode *ode_create(const Network *network, const Equations *equations, const Variat
     list_lane_rows(ode, parts);
     const size_t lanes = (size_t)ode->loop.lanes, n = (size_t)network->states, ranges = 4 * (size_t)network->registers;
     const size_t spare = n + (size_t)network->assignments.rows;
-    size_t total = ranges + event_queue_size(network) + spare + 5 * (2 * n + network->signals.rows);
+    size_t total = ranges + spare + 5 * (2 * n + network->signals.rows);
     for (int i = 0; i < LANE_ARRAYS; i++) total += lanes * parts[i].rows;
     double *next = allocate_aligned(total);
     if (!next) return free(ode), NULL;
     for (int i = 0; i < LANE_ARRAYS; next += lanes * parts[i++].rows) *parts[i].array = next;
     ode->ranges = (Range *)next;
-    ode->queue = next + ranges;
-    ode->spare = ode->queue + event_queue_size(network);
+    ode->spare = next + ranges;
     ode->curves = (Quartic *)(ode->spare + spare);
     for (int lane = 0; lane < ode->loop.lanes; lane++) {
         if (watcher) {
@@ -109,6 +108,7 @@ void ode_destroy(Ode *ode)
         if (ode->lane[lane].memory && ode->watcher->close) ode->watcher->close(ode->lane[lane].memory);
         free(ode->lane[lane].memory);
         history_destroy(ode->lane[lane].history);
+        free(ode->lane[lane].agenda.entries);
     }
     free(ode->registers);
     free(ode);

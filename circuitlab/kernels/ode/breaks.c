@@ -91,11 +91,11 @@ int settle_with_history(Ode *ode, int lane, int is_echo, double *next, int *culp
     for (int round = 0; status == RUNNING && (!round || (round <= ode->equations.lags.rows && lags_have_changed(ode, lane))); round++) {
         const int echo = aim_taps(ode, lane, next);
         order = is_echo && !round ? echo : 0;
-        status = settle_events(&ode->network, reg, was, ode->queue, culprit);
+        status = settle_events(&ode->network, reg, was, &ode->lane[lane].agenda, culprit);
     }
     if (status != RUNNING) return status;
     for (int k = 0; k < ode->equations.lags.rows; k++)
-        if (!(lag_of(ode, lane, ROWS(Lag, ode->equations.lags) + k) >= 0)) return NEGATIVE_DELAY;
+        if (!(lag_of(ode, lane, ROWS(Lag, ode->equations.lags) + k) >= 0)) return *culprit = -1, NEGATIVE_DELAY;
     for (int s = 0; s < sources.rows; s++)
         if (REG(reg, sources.at[s]) != piece_at(&history->past, history->past.last)->curves[s].c[0]) order = 0;
     hold_present(ode, lane);

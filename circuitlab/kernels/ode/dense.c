@@ -98,7 +98,7 @@ static int smooth_inputs_ended(const Step *step)
 static double longest_lag(const Step *step)
 {
     const Table lags = ((const Ode *)step->source)->equations.lags;
-    double longest = 0;
+    double longest = outlook_of(&((const Ode *)step->source)->network, step->registers, LONGEST_WAIT);
     for (int k = 0; k < lags.rows; k++) longest = larger(longest, REG(step->registers, ROWS(Lag, lags)[k].value));
     return longest;
 }

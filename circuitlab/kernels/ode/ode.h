@@ -46,6 +46,7 @@ typedef struct {
     uint64_t random[4];
     void *memory;     /* the watcher's */
     History *history; /* NULL without delays */
+    Agenda agenda;
 } OdeLane;
 
 /* Each double array up to `error` holds one value a lane, or one such row a register, species,
@@ -73,7 +74,7 @@ struct Ode {
     double *time, *step, *rtol, *state, *tangents; /* what an attempt is given */
     double *next_state, *next_tangents, *tolerance, *error; /* error <= 1 is good, NaN is bad */
     Range *ranges;                   /* two for each register */
-    double *queue, *spare;
+    double *spare;
     Quartic *curves;                 /* two for each species, and one for each signal */
     OdeLane lane[ODE_MAX_LANES];
 };

@@ -231,14 +231,14 @@ static int begin(Ode *ode, int lane, int *culprit)
     const Network *network = &ode->network;
     Lane reg = ode_lane(ode, ode->registers, lane), was = ode_lane(ode, ode->was, lane);
     *run = (OdeLane){.job = run->job, .steps = run->steps, .restarts = run->restarts, .memory = run->memory,
-                     .history = run->history, .end = ode->legs.ends[run->job]};
+                     .history = run->history, .agenda = run->agenda, .end = ode->legs.ends[run->job]};
     ode->rtol[lane] = ode->legs.rtols[run->job];
     load_registers(network, ode->jobs.inputs + run->job * network->inputs, reg);
     load_tangents(ode, lane);
     if (ode->legs.seeds) memcpy(run->random, ode->legs.seeds + 4 * run->job, sizeof run->random);
     if (run->history) start_history(ode, lane);
     first_scales(ode, lane);
-    arm_events(network, was);
+    arm_events(network, was, &run->agenda, run->random[2]);
     for (int e = 0; ode->legs.resumed && e < network->events.rows; e++)
         REG(was, e) = REG(reg, ROWS(Event, network->events)[e].trigger);
     int status = settle(ode, lane, culprit), answer = ode->watcher ? ask(ode, lane, ode->watcher->start, 0, culprit) : RUNNING;
@@ -249,7 +249,7 @@ void take_job(Ode *ode, int lane)
 {
     while (ode->next_job < ode->jobs.count) {
         OdeLane *run = ode->lane + lane;
-        *run = (OdeLane){.job = ode->next_job++, .memory = run->memory, .history = run->history};
+        *run = (OdeLane){.job = ode->next_job++, .memory = run->memory, .history = run->history, .agenda = run->agenda};
         ode->active |= 1ull << lane;
         int culprit = -1, status = begin(ode, lane, &culprit);
         if (status == RUNNING) return plan_step(ode, lane);

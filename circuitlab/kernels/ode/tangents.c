@@ -144,7 +144,7 @@ int settle_with_tangents(Ode *ode, int lane, int *culprit)
     const Onlooker onlooker = {assign_tangents, &place};
     if (ode->legs.directions) move_to_stop(ode, lane);
     int status = settle_events_seen(&ode->network, ode_lane(ode, ode->registers, lane), ode_lane(ode, ode->was, lane),
-                                    ode->queue, &onlooker, culprit);
+                                    &ode->lane[lane].agenda, &onlooker, culprit);
     if (ode->legs.directions) move_back(ode, lane);
     return status;
 }

@@ -57,7 +57,7 @@ static int settle(Ssa *ssa, int lane, int *culprit)
     SsaLane *run = ssa->lane + lane;
     Lane reg = ssa_lane(ssa, ssa->registers, lane);
     ssa->tree_is_stale = 1;
-    int status = settle_events(&ssa->network, reg, ssa_lane(ssa, ssa->was, lane), ssa->queue, culprit);
+    int status = settle_events(&ssa->network, reg, ssa_lane(ssa, ssa->was, lane), &run->agenda, culprit);
     if (status != RUNNING) return status;
     if (REG(reg, 0) >= ssa->jobs.end) {
         record_before(ssa, lane, INFINITY);
@@ -88,7 +88,7 @@ static void take_job(Ssa *ssa, int lane)
         int64_t job = ssa->next_job++;
         const Pending used = ssa->lane[lane].pending;
         ssa->lane[lane] = (SsaLane){.job = job, .window = {.end = INFINITY, .random = ssa->seeds[4 * job + 1]},
-                                    .pending = {used.heap, 0, used.capacity}};
+                                    .pending = {used.heap, 0, used.capacity}, .agenda = ssa->lane[lane].agenda};
         if (ssa->watcher) memset(ssa->memories + lane * ssa->watcher->size, 0, ssa->watcher->size);
         for (int i = 0; i < 4; i++) ssa->generator[i * ssa->loop.lanes + lane] = ssa->seeds[4 * job + i];
         ssa->firings[lane] = ssa->draws_left = 0;
@@ -96,7 +96,7 @@ static void take_job(Ssa *ssa, int lane)
         ssa->active |= 1ull << lane;
         load_registers(&ssa->network, ssa->jobs.inputs + job * ssa->network.inputs,
                        ssa_lane(ssa, ssa->registers, lane));
-        arm_events(&ssa->network, ssa_lane(ssa, ssa->was, lane));
+        arm_events(&ssa->network, ssa_lane(ssa, ssa->was, lane), &ssa->lane[lane].agenda, ssa->seeds[4 * job + 2]);
         int culprit = -1, status = settle(ssa, lane, &culprit);
         if (status == RUNNING) return;
         end_job(ssa, lane, status, culprit);
@@ -157,7 +157,7 @@ int ssa_before_firing(Ssa *ssa, int lane)
         REG(reg, 0) = run->barrier;
         deliver_due(ssa, lane);
         /* Barriers count against the budget, or a run that never fires would never end. */
-        run->budget_from -= ssa->watcher ? 1000 : 0;
+        run->budget_from -= !ssa->watcher ? 0 : run->barrier == outlook_of(&ssa->network, reg, NEXT_DUE) ? 1 : 1000;
         status = settle(ssa, lane, &culprit);
         if (status == RUNNING && ssa->watcher && budget_left(ssa, lane) < ROUNDS_BETWEEN_BUDGET_CHECKS)
             status = OUT_OF_STEPS;
@@ -206,8 +206,7 @@ Ssa *ssa_create(const Network *network, const Reactions *reactions, const Jobs *
     size_t memories = watcher ? lanes * watcher->size / sizeof(double) + 1 : 0;
     double **single_rows[] = {&ssa->stop, &ssa->arrival, &ssa->total, &ssa->chosen,
                               &ssa->firings, &ssa->leader, &ssa->margin, &ssa->peak};
-    double *next = ssa->registers = allocate_aligned(lanes * (registers + sums + events + 4 + 8) + jumps + memories +
-                                                     2 * registers + event_queue_size(network));
+    double *next = ssa->registers = allocate_aligned(lanes * (registers + sums + events + 4 + 8) + jumps + memories + 2 * registers);
     if (!next) return free(ssa), NULL;
     ssa->sums = next += lanes * registers;
     ssa->was = next += lanes * sums;
@@ -216,8 +215,7 @@ Ssa *ssa_create(const Network *network, const Reactions *reactions, const Jobs *
     for (int i = 0; i < 8; i++, next += lanes) *single_rows[i] = next;
     ssa->memories = (char *)next;
     ssa->jumps = next += memories;
-    ssa->bounds = next += jumps;
-    ssa->queue = next + 2 * registers;
+    ssa->bounds = next + jumps;
     for (int c = 0; jumps && c < reactions->changes.rows; c++) {
         Change change = ROWS(Change, reactions->changes)[c];
         ssa->jumps[change.reaction * network->states + change.species] = reactions->amounts[c];
@@ -233,7 +231,7 @@ Ssa *ssa_create(const Network *network, const Reactions *reactions, const Jobs *
 void ssa_destroy(Ssa *ssa)
 {
     if (!ssa) return;
-    for (int lane = 0; lane < SSA_MAX_LANES; lane++) free(ssa->lane[lane].pending.heap);
+    for (int lane = 0; lane < SSA_MAX_LANES; lane++) free(ssa->lane[lane].pending.heap), free(ssa->lane[lane].agenda.entries);
     free(ssa->registers);
     free(ssa);
 }

@@ -42,10 +42,11 @@ typedef struct { double end, span; int64_t surplus; /* rejections less acceptanc
 
 typedef struct {
     int64_t job, point;
-    double barrier;      /* the next switch on time, or the end */
+    double barrier;      /* the next switch on time or waiting event, or the end */
     double budget_from;  /* firings when the step budget last began */
     Window window;
     Pending pending;
+    Agenda agenda;
 } SsaLane;
 
 typedef struct Ssa Ssa;
@@ -72,7 +73,7 @@ struct Ssa {
     double *jumps;         /* one lane only: [reactions + 1][states] */
     double waits[DRAWS_AHEAD], uniforms[DRAWS_AHEAD]; /* one lane only; the next is the last */
     int draws_left;
-    double *bounds, *queue;
+    double *bounds;
     SsaLane lane[SSA_MAX_LANES];
 };
 

@@ -3,6 +3,7 @@
  * Interval arithmetic bounds them over a window. Its length only decides how much work is wasted.
  */
 #include "../common/interval.h"
+#include "../common/xoshiro.h"
 #include "ssa.h"
 
 /* A window may expect so many rejections, or this share of its draws, before it is halved. */
@@ -47,15 +48,6 @@ int bound_factors(Ssa *ssa, int lane, int afresh, int *culprit)
     while (!set_bounds(ssa, reg, time + window->span, &unbounded) && time + window->span > time) window->span /= 2;
     window->end = time < FAR_FUTURE ? larger(time + window->span, nextafter(time, INFINITY)) : INFINITY;
     return unbounded < 0 ? RUNNING : (*culprit = unbounded, BAD_RATE);
-}
-
-/* SplitMix64. A stream of its own leaves the draws of the firings the same in every width. */
-static double draw_uniform(uint64_t *state)
-{
-    uint64_t z = *state += 0x9e3779b97f4a7c15ull;
-    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9ull;
-    z = (z ^ z >> 27) * 0x94d049bb133111ebull;
-    return (double)((z ^ z >> 31) >> 11) * 0x1p-53;
 }
 
 int goes_ahead(Ssa *ssa, int lane, const Sequel *sequel)

@@ -11,7 +11,7 @@ void drive_start(Drive *drive)
 
 void drive_after_stop(Drive *drive, const Step *step)
 {
-    drive->settings = 0;
+    drive->settings = outlook_of(drive->network, step->registers, FINGERPRINT);
     for (int i = 0; i < drive->set_by_events.rows; i++)
         drive->settings += log(3 + i) * asinh(1e9 * REG(step->registers, drive->set_by_events.at[i]));
 }

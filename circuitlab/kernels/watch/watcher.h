@@ -14,7 +14,7 @@ typedef struct {
     double (*fastest_turnover)(const Step *); /* of any reaction, against a species' peak */
     double (*fastest_rate)(const Step *);     /* at which any species relaxes */
     int (*smooth_inputs_ended)(const Step *); /* whether bounds show that they stay as they are */
-    double (*longest_lag)(const Step *);      /* how far back the rates look; 0 without delays */
+    double (*longest_lag)(const Step *);      /* how far back the rates look, or a pending event waits */
 } StepQueries;
 
 /* An accepted step. A switch may have cut it short, at the fraction `reach`. */
