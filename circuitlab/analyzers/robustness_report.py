@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.display import Sheet, with_unit
 from ..plugins.analysis import Metric, Report
-from ..scans.table import ScanTable
+from ..scans.table import ScanTable, resting_levels
 from .phases.report import UNNAMED
 from .spreads import STATISTICS, Interval, cv_interval, share_interval, span_text, statistics
 
@@ -107,9 +107,15 @@ class RobustnessReport(Report):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Histograms of the durations, in scaled time if there is a scale; or boxes of metrics."""
+        from ..model.labels import metric_colors
         from ..plots.bars import draw_boxes
         from ..plots.scans import draw_histograms
 
+        if self._of_phases and (levels := resting_levels(self.table)):
+            shown = {name: self.table[name] for name in levels[:8]}
+            return draw_histograms(
+                shown, metric_colors(shown, self.table.circuit), "Level at rest", ax
+            )
         circuit, (series, colors) = self.table.circuit, self._drawn()
         if not self._of_phases:
             boxes = [(name, _relative(values), colors[name]) for name, values in series.items()]
@@ -124,6 +130,9 @@ class RobustnessReport(Report):
 
     def sheets(self) -> list[Sheet]:
         circuit, times = self.table.circuit, self._values()
+        levels = resting_levels(self.table) if self._of_phases else []
+        times |= {name: self.table[name][np.isfinite(self.table[name])] for name in levels}
+        plain = with_unit("In plain time", circuit.time_unit) if self._of_phases else "Metrics"
         shares = ", ".join(
             f"{share:.1%} {regime}" for regime, share in self.shares.items() if share
         )
@@ -144,14 +153,11 @@ class RobustnessReport(Report):
             how,
             f"95% intervals: {spans}.",
             *(f"First failure: {f}" for f in failures),
-            "" if named else UNNAMED,
+            "" if named or levels else UNNAMED,
         ]
         sheets = [Sheet(f"{circuit.name}: {shares}", notes=notes)]
         for scaled, title in (
-            (
-                False,
-                with_unit("In plain time", circuit.time_unit) if self._of_phases else "Metrics",
-            ),
+            (False, "At rest" if levels else plain),
             (True, f"In units of {circuit.time_scale}"),
         ):
             rows = [

@@ -59,7 +59,7 @@ def draw_diagram(graph: "nx.MultiDiGraph[str]", colors: Mapping[str, str], ax: A
     frames = {
         node: Affine2D().scale(scale / 72)
         + ax.figure.dpi_scale_trans
-        + ScaledTranslation(at[node][0], at[node][1], ax.transData)
+        + ScaledTranslation(at[node][0], at[node][1], ax.transData)  # type: ignore[arg-type]
         for node in graph
     }
     boxes = {

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
 from ..base.arrays import Floats
@@ -47,9 +48,13 @@ def mark_phases(
 ) -> Axes:
     """Shades from each start to its end, in the colour of that name's curve."""
     colors = {line.get_label(): line.get_color() for line in ax.lines}
+    shades = []
     for name, (starts, ends) in spans.items():
+        shade = to_rgba(colors[plain(name)], 0.15)
         for start, end in zip(starts[:1000], ends, strict=False):
-            ax.axvspan(start, end, color=colors[plain(name)], alpha=0.15, linewidth=0)
+            ax.axvspan(start, end, color=shade, linewidth=0)
+        label = "timed pulse" if len(spans) == 1 else plain(f"{name} phase")
+        shades += [Patch(color=shade, linewidth=0, label=label)] * bool(len(starts))
     labels = [text.replace(r"\$", "$") for text in (ax.get_xlabel(), ax.get_ylabel())]
     if threshold is not None:
         ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label="threshold")
@@ -57,12 +62,7 @@ def mark_phases(
         ax.plot(*baseline, color=INK, linestyle="--", linewidth=1, label="baseline")
     if any(len(times) for times, _ in outliers):
         ax.plot(*np.hstack(outliers), "x", color=INK, label="outlier")
-    handles = ax.get_legend_handles_labels()[0]
-    if len(spans) == 1 and ax.patches:
-        handles.append(
-            Patch(color=ax.patches[-1].get_facecolor(), linewidth=0, label="timed pulse")
-        )
-    return finish(ax, labels[0], labels[1], handles)
+    return finish(ax, labels[0], labels[1], [*ax.get_legend_handles_labels()[0], *shades])
 
 
 def draw_response(

@@ -56,6 +56,7 @@ def finish(ax: "Axes", x: str, y: str, handles: Sequence[Any] = ()) -> "Axes":
     """Label the axes, and put the legend above them, where it hides no data."""
     ax.set(xlabel=plain(x), ylabel=plain(y))
     ax.spines[["top", "right"]].set_visible(False)
+    ax.yaxis.get_offset_text().set_horizontalalignment("right")  # clear of the legend
     for axis in (ax.xaxis, ax.yaxis):
         label_short_log_axis(axis)
     handles = handles or ax.get_legend_handles_labels()[0]

@@ -86,7 +86,8 @@ class ScanTable(Result):
     def plot(self, metric: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """A map for a grid of two parameters, curves for one parameter, or else histograms.
 
-        A map shows the regimes, and is coloured by `metric` where that has a value.
+        A map shows the regimes, and is coloured by `metric` where that has a value. If no
+        set has a cycle, the levels at rest take the place of the durations.
         """
         from ..model.labels import metric_colors, metric_label, parameter_label, species_colors
         from ..plots import scans
@@ -95,10 +96,12 @@ class ScanTable(Result):
         if metric is not None and metric not in numeric:
             raise unknown("numeric metric", metric, numeric)
         durations = [name for name in numeric if name.startswith("duration_")]
-        shown = [metric] if metric else durations[:8] or numeric[:1]
+        levels = [] if metric else resting_levels(self)
+        shown = [metric] if metric else (levels or durations)[:8] or numeric[:1]
         if not shown:
             raise CircuitLabError("The scan has no numeric metric to plot.")
-        label = metric_label(shown[0] if len(shown) == 1 else "duration", self.circuit)
+        several = "Level at rest" if levels else "duration"
+        label = metric_label(shown[0] if len(shown) == 1 else several, self.circuit)
         varied = {
             parameter_label(name, self.circuit): values
             for name, values in self.parameters.items()
@@ -106,7 +109,9 @@ class ScanTable(Result):
         }
         if len(varied) == 2 and np.prod([len(np.unique(v)) for v in varied.values()]) == len(self):
             kinds = self._kinds()
-            coloured = (label, self[shown[0]]) if metric or kinds is None else None
+            by_metric = metric or kinds is None or (levels and len(set(kinds)) == 1)
+            first = metric_label(shown[0], self.circuit), self[shown[0]]
+            coloured = first if by_metric else None
             return scans.draw_map(varied, kinds, species_colors(self.circuit), coloured, ax)
         series, colors = {name: self[name] for name in shown}, metric_colors(shown, self.circuit)
         if len(varied) == 1:
@@ -140,7 +145,13 @@ class ScanTable(Result):
         if len(self) <= _ROWS_SHOWN and len(self.parameters) <= 3:
             main = [
                 n for n in columns if not n.startswith(("scaled_", "trough_", "peak_", "level_"))
-            ][:8]
+            ]
+            if levels := resting_levels(self):
+                timings = ("duration_", "interval", "period")
+                main = [
+                    n for n in main if n in self._varied() or not n.startswith(timings)
+                ] + levels
+            main = [n for n in main if n != "dominant" or (columns[n] != "").any()][:8]
             rows = list(zip(*(columns[name].tolist() for name in main), strict=True))
             return [Sheet(title, main, rows, notes)]
         rows, counts = [], []
@@ -154,6 +165,14 @@ class ScanTable(Result):
             elif (known := values[np.isfinite(values)]).size:
                 rows.append((name, known.size, *np.percentile(known, [5, 50, 95])))
         return [Sheet(title, ("", "sets", "5%", "median", "95%"), rows, [*counts, *notes])]
+
+
+def resting_levels(table: ScanTable) -> list[str]:
+    """The columns of levels, if no set has a cycle and so they are all there is to show."""
+    if "period" not in table.metrics or np.isfinite(table["period"]).any():
+        return []
+    names = (name for name in table.metrics if name.startswith("level_"))
+    return [name for name in names if np.isfinite(table[name]).any()]
 
 
 def restored_table(header: dict[str, Any], arrays: dict[str, Column], path: PathLike) -> ScanTable:

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import circuitlab as cl
 
@@ -21,3 +22,37 @@ def test_scan_plots(hal):
     assert [line.get_color() for line in curves.lines] == [
         cl.species_colors(hal)[name] for name in "AB"
     ]
+
+
+def shaded(ax):
+    """The lengths of the shaded stretches that the edges of the plot do not cut."""
+    low, high = ax.get_xlim()
+    whole = [p for p in ax.patches if low < p.get_x() and p.get_x() + p.get_width() < high - 1e-6]
+    return [patch.get_width() for patch in whole]
+
+
+def test_phases_are_shaded_for_as_long_as_they_last(hal):
+    report = cl.Phases().analyze(hal)
+    a, b = report.duration.values()
+    assert shaded(report.plot()) == pytest.approx([a] * 3 + [b] * 2, rel=2e-3)
+
+
+@pytest.mark.parametrize("threshold", [None, 8])
+def test_one_species_is_shaded_above_its_threshold(hal, threshold):
+    report = cl.Phases("M", threshold=threshold).analyze(hal)
+    ax = report.plot()
+    (line,) = (each for each in ax.lines if each.get_label() == "threshold")
+    assert line.get_ydata()[0] == (threshold or (report.peak["M"] + report.trough["M"]) / 2)
+    assert np.array(shaded(ax)) == pytest.approx(report.duration["M"], rel=2e-3)
+    assert len(shaded(ax)) >= 2
+
+
+def test_a_scan_without_cycles_shows_its_levels():
+    gene = cl.Circuit.parse("0 <-> X @ k, d", {"k": 1, "d": 2})
+    table = cl.scan(gene, cl.Grid(k=[1, 3, 5]))
+    assert "level_X" in str(table) and "2.5" in str(table) and "period" not in str(table)
+    assert table.plot().lines[0].get_ydata() == pytest.approx([0.5, 1.5, 2.5])
+    mesh = cl.scan(gene, cl.Grid(k=[1, 3], d=[1, 2])).plot().collections[-1]
+    assert mesh.get_array().ravel().tolist() == pytest.approx([1, 3, 0.5, 1.5])
+    spread = cl.Robustness(samples=20, seed=1).analyze(gene)
+    assert "level_X" in str(spread) and spread.plot().get_xlabel() == "Level at rest"

@@ -1,6 +1,7 @@
 """The stretch of a run that shows what Phases found."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -39,6 +40,21 @@ def simulated_course(
         min(1.5 * coarse.time[moving].max(initial=coarse.time[0]), 0.999 * end),
         points=2001,
     )
+
+
+def phase_spans(
+    course: Trajectory, names: Sequence[str], threshold: float | None
+) -> dict[str, tuple[Floats, Floats]]:
+    """The starts and ends of the stretches in which each signal leads, or is above `threshold`."""
+    time, spans = course.time, {}
+    for name in names:
+        rivals = [course[other] for other in names if other != name]
+        lead = course[name] - (np.max(rivals, axis=0) if threshold is None else threshold)
+        i = np.flatnonzero(np.diff(lead > 0))
+        crossings = time[i] + (time[i + 1] - time[i]) * lead[i] / (lead[i] - lead[i + 1])
+        edges = np.concatenate([time[:1][lead[:1] > 0], crossings, time[-1:][lead[-1:] > 0]])
+        spans[name] = edges[::2], edges[1::2]
+    return spans
 
 
 def recorded_course(trace: Trajectory) -> Trajectory:

@@ -17,6 +17,7 @@ from ...dynamics.verdict import Verdict
 from ...plugins.analysis import Metric, Report
 from ...recordings.pulses import Timing
 from ...simulation.trajectory import Trajectory
+from .course import phase_spans
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,7 +162,7 @@ class PhasesReport(Verdict, Report):
         }
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Histograms of the SSA's durations; otherwise the time course.
+        """Histograms of the SSA's durations; otherwise the time course with its phases shaded.
 
         A trace is shown raw, with its baseline, its outliers and the pulses that were timed.
         """
@@ -171,7 +172,9 @@ class PhasesReport(Verdict, Report):
             course, timing = self._course(), self._timing
             ax = course.plot(list(self.duration), ax)
             if timing is None:
-                return mark_phases(ax, {}, self.threshold)
+                names, level = list(self.duration), self._level_timed_at()
+                pulsing = self.regime == "pulsing"
+                return mark_phases(ax, phase_spans(course, names, level) if pulsing else {}, level)
             spans = {name: (at, at + self.durations[name]) for name, at in self.starts.items()}
             outliers = [
                 (times, course[name][np.searchsorted(course.time, times)])
@@ -188,6 +191,12 @@ class PhasesReport(Verdict, Report):
 
         label = with_unit("Duration", self._time_unit)
         return draw_histograms(self.durations, species_colors(self._circuit), label, ax, "Pulses")
+
+    def _level_timed_at(self) -> float | None:
+        if self.threshold is not None or not self._single or self.regime != "pulsing":
+            return self.threshold
+        (name,) = self.duration
+        return (self.peak[name] + self.trough[name]) / 2
 
     def __repr__(self) -> str:
         return f"<PhasesReport {self.regime}: period {self.period:.6g}, {dict(self.duration)}>"
