@@ -122,6 +122,13 @@ class Lowering:
             timed.update([] if timed.isdisjoint(names_in(definition)) else [name])
         return timed
 
+    def _negative_whole(self, register: int) -> float:
+        """Its value if it is written as such a number, and a small one; or else 0."""
+        op, operands = self.flow.nodes[register]
+        numbers = self.flow.numbers
+        value = -numbers.get(operands[0], 0) if op == "neg" else numbers.get(register, 0)
+        return value if value in range(-8, 0) else 0
+
     def _arithmetic(self, op: str, args: list[int]) -> int:
         flow, do = self.flow, self.flow.apply
         if op in ("abs", "min", "max") and max(flow.flows[arg] for arg in args) == TIME:
@@ -139,4 +146,6 @@ class Lowering:
             return do("sub", args[0], do("mul", args[1], do("floor", do("div", *args))))
         if op == "log2":
             return do("div", do("ln", args[0]), flow.literal(math.log(2)))
+        if op == "^" and (power := self._negative_whole(args[1])):  # many files divide this way
+            return do("div", flow.one, do("pow", args[0], flow.literal(-power)))
         return do(_BINARY.get(op, op), *args)

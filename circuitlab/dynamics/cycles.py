@@ -78,10 +78,11 @@ def pursue(
     max_steps: int,
     *,
     resumed: bool = False,
+    patient: bool = True,
 ) -> Pursuit:
     kind = DelayedPursuit if delay_in(circuit) else Pursuit
     found = kind(circuit, signals, starts, tolerance, max_steps)
-    found.resumed[:] = resumed
+    found.resumed[:], found.patient = resumed, patient
     found.finish()
     return found
 
@@ -104,6 +105,8 @@ def find_cycles(
     tolerance: float,
     max_steps: int,
     states: Floats | None = None,
+    *,
+    patient: bool = True,
 ) -> Cycles:
     circuit = freed(circuit, settings)
     layout = layout_of(circuit)
@@ -112,7 +115,7 @@ def find_cycles(
         starts[:, 1 : 1 + layout.states] = states
     problems = layout.problems(circuit, settings)
     starts[list(problems), 1:] = np.nan  # ends these runs at once
-    found = pursue(circuit, signals, starts, tolerance, max_steps)
+    found = pursue(circuit, signals, starts, tolerance, max_steps, patient=patient)
     time, episodes, peak, trough = np.moveaxis(found.measures, 2, 0)
     found.regime[(episodes > 0).any(axis=1) & signals.named] = "pulsing"
     for row, problem in problems.items():

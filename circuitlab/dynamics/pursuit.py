@@ -26,6 +26,8 @@ from .signals import Signals
 _SLACK = 100.0
 _CLOSENESS = 0.02  # of the first near-repeat that is shot at, as a share of the swing
 _MOST_RESTARTS = 3
+_FREE_STEPS = 3000  # that a run takes before it has to show that it is getting somewhere
+_STUCK = -2  # as a culprit of kernels/watch/returns.c
 _NOTES = {
     Outcome.NEUTRAL: "The cycle is one of a family, so its size depends on the start.",
     Outcome.WATCHED: "The cycle repeats, but could not be solved for.",
@@ -61,7 +63,10 @@ class _Rest:
 
 
 class Pursuit:
-    """The runs that have no regime yet go on from `rows`."""
+    """The runs that have no regime yet go on from `rows`.
+
+    Unless it is `patient`, those that neither repeat nor close in on anything are given up early.
+    """
 
     def __init__(
         self, circuit: Circuit, signals: Signals, starts: Floats, tolerance: float, max_steps: int
@@ -77,6 +82,7 @@ class Pursuit:
         self.restarts, self.drive = np.zeros(count, int), np.full(count, Drive.FREE)
         self.strobes = np.zeros(count, int)
         self.earlier = np.zeros(count)  # the time before the last restart
+        self.patient, self.given_up = True, np.zeros(count, bool)
         self.rested: dict[int, _Rest] = {}  # rests that are being looked at on a finer scale
         self.left: dict[int, tuple[Floats, bool]] = {}  # unstable rests, and if they are spirals
         self.period, self.sizes = np.full(count, np.nan), np.zeros((count, len(self.flow.places)))
@@ -93,7 +99,8 @@ class Pursuit:
                     self._watch(jobs, resumed=resumed)
             check_ode_budget(self.max_steps - self.steps_left.min())
         for job, rest in self.rested.items():  # a tail that never ends has no scale to be found
-            if self.regime[job] in ("undecided", "failed") and self.steps_left[job] > 0:
+            has_ended = self.steps_left[job] > 0 and not self.given_up[job]
+            if self.regime[job] in ("undecided", "failed") and has_ended:
                 self.regime[job], self.reason[job] = "steady", rest.reason
                 self.rows[job], self.peaks[job] = rest.row, rest.peaks
                 self.earlier[job] = rest.earlier
@@ -125,13 +132,12 @@ class Pursuit:
             self.extents[which],
         )
         tables = (equations.relevant, equations.settings, equations.inputs)
-        run_ode(
-            equations,
-            jobs,
-            Accuracy(0, slack=_SLACK),
-            Watch("returns", np.column_stack(attrs.astuple(requests)), findings, tables),
-            legs,
+        free = math.inf if self.patient else _FREE_STEPS
+        settings = np.column_stack(
+            [*attrs.astuple(requests), free - self.max_steps + legs.max_steps, legs.max_steps]
         )
+        watch = Watch("returns", settings, findings, tables)
+        run_ode(equations, jobs, Accuracy(0, slack=_SLACK), watch, legs)
         self.rows[which], self.peaks[which] = jobs.final_rows(), legs.peaks
         self.extents[which] = legs.extents
         self.steps_left[which] -= jobs.steps
@@ -148,6 +154,8 @@ class Pursuit:
             self.reason[which[job]] = explain(flow.circuit, jobs, job, stochastic=False)
             is_open = jobs.status[job] in (Status.UNSETTLED, Status.OUT_OF_STEPS)
             self.regime[which[job]] = "undecided" if is_open else "failed"
+            if jobs.status[job] == Status.OUT_OF_STEPS and self.steps_left[which[job]] > 0:
+                self._give_up(which[job], jobs.culprit[job])
         if (rests := jobs.status == Status.STEADY).any():
             for job in np.flatnonzero(rests & (jobs.culprit >= 0)).tolist():
                 self.reason[which[job]] = (
@@ -167,6 +175,21 @@ class Pursuit:
             )
             shots.accuracy[self.is_family[own]] = NEUTRAL / 1e5
             self._pursue(own, shots, distance[near], lag[near].astype(int))
+
+    def _give_up(self, job: int, culprit: int) -> None:
+        at = f"At time {self.rows[job, 0] + self.earlier[job]:.6g}"
+        if culprit >= 0:
+            name = self.flow.circuit.species_names[culprit]
+            what = f"{at} {name!r} drifts, and hardly slows down."
+        elif culprit == _STUCK:
+            what = f"{at} it crawls in very short steps. A rate may be close to infinite there."
+        else:
+            what = (
+                f"After {self.swings[job, 0]:,.0f} swings it neither repeats nor closes in on "
+                "anything. It may be chaotic, if only for a while, or quasi-periodic."
+            )
+        self.given_up[job] = True
+        self.reason[job] = f"{what} To watch it for longer, give max_steps or analyse it alone."
 
     def _rest(self, jobs: Integers) -> None:
         flow, places = self.flow, 1 + self.flow.species

@@ -26,6 +26,7 @@ _SLOW = 0.1  # a margin below which watching would take long
 _CREEP = 3e-3  # a change in a turn above which it would not
 _FLAT = 1e-5  # a signal that swings by less does not pulse
 _MOST_SHOTS = 80
+_MOST_IDLE_SHOTS = 4
 
 
 @attrs.define(eq=False)
@@ -46,6 +47,8 @@ class _Search(Rows):
     last_noise: Floats
     moved: Floats  # since the last tangents
     travelled: Floats
+    least_error: Floats
+    idle: Floats  # shots since the error was last halved
 
     @property
     def coordinates(self) -> Floats:
@@ -137,6 +140,8 @@ class _Newton:
             last_noise=ones,
             moved=ones,
             travelled=0 * ones,
+            least_error=np.inf * ones,
+            idle=0 * ones,
         )[np.arange(count)]  # a copy, in which no two fields share an array
         for _ in range(_MOST_SHOTS):
             for fresh in (True, False):
@@ -170,6 +175,11 @@ class _Newton:
         error = np.maximum(search.length(step), np.abs(delay) / shots.period)
         search.decide(~(np.abs(delay) < _TRUST * shots.period) & ~overshot, Outcome.LOST)
         self._judge(search, error, contraction, is_timed & ~overshot)
+        # Where a turn draws in strongly, Newton's method is either quick or off the mark.
+        gains = (error < search.least_error / 2) | (error < 1e-3) | (search.maps.margin < _SLOW)
+        search.least_error = np.where(gains, error, search.least_error)
+        search.idle = np.where(gains, 0, search.idle + 1)
+        search.decide(search.idle > _MOST_IDLE_SHOTS, Outcome.LOST)
 
         advancing = search.open & ~overshot
         search.last_rows[advancing], search.last_period[advancing] = (

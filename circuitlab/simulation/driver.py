@@ -89,14 +89,28 @@ def supported_widths() -> list[str]:
     return [name for width, name in enumerate(WIDTHS) if supports(width)]
 
 
-def _choose_width(jobs: int, lanes: Callable[[int], int]) -> int:
+def _forced_width() -> int | None:
     if forced := os.environ.get("CIRCUITLAB_WIDTH"):
         if forced not in supported_widths():
             raise unknown("CIRCUITLAB_WIDTH for this processor", forced, supported_widths())
         return WIDTHS.index(forced)
+    return None
+
+
+def _ode_width(jobs: int) -> int:
+    """The narrowest that holds them all: even two are faster side by side than in turn."""
+    if (forced := _forced_width()) is not None:
+        return forced
+    widths = [WIDTHS.index(name) for name in supported_widths()]
+    return next((width for width in widths if ode_lanes(width) >= jobs), widths[-1])
+
+
+def _ssa_width(jobs: int) -> int:
+    if (forced := _forced_width()) is not None:
+        return forced
     widest = WIDTHS.index(supported_widths()[-1])
     # A round costs the same however few lanes have work.
-    return widest if 4 * jobs > lanes(widest) and jobs > 4 else 0
+    return widest if 4 * jobs > ssa_lanes(widest) and jobs > 4 else 0
 
 
 def _drive(
@@ -131,7 +145,7 @@ def run_ode(
     legs: Legs | None = None,
 ) -> None:
     legs = legs or Legs.alike(jobs, equations.network.states, accuracy.rtol)
-    width = _choose_width(len(jobs.inputs), ode_lanes)
+    width = _ode_width(len(jobs.inputs))
     work = (1 + len(equations.pattern.lower) + len(equations.rates)) * (1 + legs.tangents.shape[2])
     rounds = 1 + 20_000 // work
     _drive(
@@ -150,6 +164,6 @@ def run_ssa(
     watch: Watch | None = None,
 ) -> None:
     seeds = generator_states(seed, first_run, len(jobs.inputs))
-    width = _choose_width(len(jobs.inputs), ssa_lanes)
+    width = _ssa_width(len(jobs.inputs))
     rounds = 256 if np.size(reactions.network.clock_switches) else 4096
     _drive(partial(SsaKernel, reactions, jobs, seeds, width, watch), jobs, 1, rounds)

@@ -1,13 +1,14 @@
 /* Rate programs on every lane at once. Include after vector.h. */
 
-INLINE void apply_by_lane(int op, pack out, const vec *a, const vec *b, const vec *c)
+INLINE void apply_by_lane(int op, pack out, const vec *a, const vec *b, const vec *c, uint64_t lanes)
 {
-    for (int lane = 0; lane < LANES; lane++)
-        ((double *)out)[lane] = apply_operation(op, ((const double *)a)[lane],
-                                                ((const double *)b)[lane], ((const double *)c)[lane]);
+    for (; lanes; lanes &= lanes - 1) {
+        const int lane = WIDTH == 1 && UNROLL == 1 ? 0 : __builtin_ctzll(lanes);
+        ((double *)out)[lane] = apply_operation(op, ((const double *)a)[lane], ((const double *)b)[lane], ((const double *)c)[lane]);
+    }
 }
 
-INLINE void raise_to_power(pack out, const vec *base, const vec *exponent)
+INLINE void raise_to_power(pack out, const vec *base, const vec *exponent, uint64_t busy)
 {
     double first = *(const double *)exponent;
     uint64_t done = 0;
@@ -21,14 +22,11 @@ INLINE void raise_to_power(pack out, const vec *base, const vec *exponent)
     }
     done = 0;
     EACH(u) done |= power_by_logarithm(base[u], exponent[u], out + u) << (u * WIDTH);
-    for (uint64_t rest = ALL_LANES & ~done; rest; rest &= rest - 1) {
-        int lane = __builtin_ctzll(rest);
-        ((double *)out)[lane] =
-            apply_operation(OP_STATE_POW, ((const double *)base)[lane], ((const double *)exponent)[lane], 0);
-    }
+    apply_by_lane(OP_STATE_POW, out, base, exponent, base, busy & ~done);
 }
 
-INLINE void run_packed(Table program, pack *reg)
+/* What has no vector form is worked out in the `busy` lanes alone. */
+INLINE void run_busy(Table program, pack *reg, uint64_t busy)
 {
     const Instruction *in = ROWS(Instruction, program);
     const vec one = splat(1), zero = splat(0);
@@ -41,11 +39,16 @@ INLINE void run_packed(Table program, pack *reg)
         case OP_MUL: EACH(u) out[u] = a[u] * b[u]; break;
         case OP_DIV: EACH(u) out[u] = a[u] / b[u]; break;
         case OP_NEG: EACH(u) out[u] = -a[u]; break;
-        case OP_STATE_POW: raise_to_power(out, a, b); break;
+        case OP_STATE_POW: raise_to_power(out, a, b, busy); break;
         case OP_SELECT: EACH(u) out[u] = pick(equal(a[u], zero), reg[in->c][u], b[u]); break;
         case OP_LT: EACH(u) out[u] = pick(less(a[u], b[u]), one, zero); break;
         case OP_LE: EACH(u) out[u] = pick(at_most(a[u], b[u]), one, zero); break;
-        default: apply_by_lane(in->op, out, a, b, reg[in->c]);
+        case OP_MIN: EACH(u) out[u] = pick(equal(b[u], b[u]), minimum(a[u], b[u]), b[u]); break;
+        case OP_MAX: EACH(u) out[u] = pick(equal(b[u], b[u]), maximum(a[u], b[u]), b[u]); break;
+        case OP_ABS: EACH(u) out[u] = magnitude(a[u]); break;
+        default: apply_by_lane(in->op, out, a, b, reg[in->c], busy);
         }
     }
 }
+
+INLINE void run_packed(Table program, pack *reg) { run_busy(program, reg, ALL_LANES); }

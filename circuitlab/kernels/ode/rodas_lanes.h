@@ -33,8 +33,6 @@ static void solve_stage(const Ode *ode, pack *k)
     solve(ode, k);
 }
 
-static void run_flow(const Ode *ode) { run_packed(ode->network.flow, (pack *)ode->registers); }
-
 /* Inlined for each s, so that the sums over earlier stages unroll. */
 INLINE void prepare_stage(const Ode *ode, const int s, const vec *inverse_step)
 {
@@ -43,7 +41,7 @@ INLINE void prepare_stage(const Ode *ode, const int s, const vec *inverse_step)
     const vec *step = (const vec *)ode->step;
     for (int i = 0; i < n; i++) EACH(u) advance_stage(s, n, k + i, u, y[i][u], reg[1 + i] + u, inverse_step[u]);
     EACH(u) reg[0][u] = ((const vec *)ode->time)[u] + RODAS_NODE[s] * step[u];
-    if (ode->network.flow.rows) run_flow(ode);
+    if (ode->network.flow.rows) run_rows(ode, ode->network.flow);
 }
 
 /* With slack, a species far below its own peak may err more, but only in so far as the
@@ -106,7 +104,7 @@ static void measure_dense_error(Ode *ode, const vec *diagonal, const vec *invers
         defect[i][u] = -slope * inverse_step[u];
     }
     EACH(u) reg[0][u] = ((const vec *)ode->time)[u] + 0.5 * ((const vec *)ode->step)[u];
-    if (ode->network.flow.rows) run_flow(ode);
+    if (ode->network.flow.rows) run_rows(ode, ode->network.flow);
     solve_stage(ode, defect);
     EACH(u) error[u] = splat(0);
     for (int i = 0; i < n; i++) EACH(u) error[u] = maximum(error[u], magnitude(defect[i][u]) / ((pack *)ode->tolerance)[i][u]);

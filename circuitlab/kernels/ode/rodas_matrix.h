@@ -6,6 +6,8 @@
 
 INLINE pack *matrix_of(const Ode *ode) { return (pack *)ode->scratch + STAGES * ode->network.states; }
 
+static void run_rows(const Ode *ode, Table program) { run_busy(program, (pack *)ode->registers, ode->active); }
+
 INLINE void add_terms(Table table, pack *reg, pack *out)
 {
     const Term *term = ROWS(Term, table);
@@ -33,7 +35,7 @@ static void build_matrix(const Ode *ode, const vec *diagonal)
     const int n = ode->network.states, size = n + eq->lower.rows + eq->upper.rows + (eq->has_time ? n : 0);
     pack *reg = (pack *)ode->registers, *matrix = matrix_of(ode);
     memset(matrix, 0, (size_t)size * sizeof(pack));
-    run_packed(eq->slopes, reg);
+    run_rows(ode, eq->slopes);
     if (eq->slopes.rows) add_finite_terms(eq->jacobian, reg, matrix);
     else add_terms(eq->jacobian, reg, matrix);
     for (int i = 0; i < n; i++) EACH(u) matrix[i][u] += diagonal[u];

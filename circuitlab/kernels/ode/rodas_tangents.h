@@ -6,11 +6,12 @@
  *   (I / (h GAMMA) - J) dk_s = F(stage) dv_s + (F_y k_s + h D_s F_t) dv_0 + sum C_sj dk_j / h.
  */
 
-static void evaluate_terms(Table program, Table terms, pack *reg, pack *out, int count)
+static void evaluate_terms(const Ode *ode, Table program, Table terms, pack *out, int count)
 {
+    pack *reg = (pack *)ode->registers;
     memset(out, 0, (size_t)count * sizeof(pack));
     if (!program.rows) return add_terms(terms, reg, out);
-    run_packed(program, reg);
+    run_rows(ode, program);
     add_finite_terms(terms, reg, out);
 }
 
@@ -19,10 +20,10 @@ static void differentiate_stage(const Ode *ode, int s)
 {
     const Variations *v = &ode->variations;
     const Scratch at = scratch_of(ode);
-    pack *reg = (pack *)ode->registers, *rows = (pack *)ode->scratch;
+    pack *rows = (pack *)ode->scratch;
     pack *k = rows + s * ode->network.states, *bends = rows + at.bends, *folded = rows + at.folded;
-    evaluate_terms(v->first_program, v->first, reg, rows + at.entries, v->entries.rows);
-    if (s == 0) evaluate_terms(v->second_program, v->second, reg, bends, v->bends.rows);
+    evaluate_terms(ode, v->first_program, v->first, rows + at.entries, v->entries.rows);
+    if (s == 0) evaluate_terms(ode, v->second_program, v->second, bends, v->bends.rows);
     memset(folded, 0, (size_t)v->bent * sizeof(pack));
     const Entry *bend = ROWS(Entry, v->bends);
     pack time_stage;

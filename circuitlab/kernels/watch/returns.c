@@ -9,10 +9,10 @@
  * Findings: a Return, then a time and the recorded registers to shoot from, then each of those
  * species' largest size in the turn.
  */
-#include "../common/interval.h"
-#include "rest.h"
+#include "trend.h"
 
 #define LONGEST_LAG 64 /* marks in one period */
+#define SHORT_LAG 4
 #define RING (LONGEST_LAG + 1)
 #define LOOSEST_RTOL 1e-4
 #define END_OF_TIME 1e25
@@ -21,8 +21,10 @@ typedef struct { double value, low, high; } Extent; /* at a mark, and since the 
 typedef struct { double time, swing, settings; } Mark;
 /* Smaller moves than 10 rtol are no moves. A return counts within `closeness`, after so many `marks`,
  * and with `whole_inputs` only if every recurring input has switched in the meantime. If it
- * is `unaided`, no shooting will follow, and the return has to be proof by itself. */
-typedef struct { double rtol, closeness, marks, not_before, whole_inputs, unaided; } Request;
+ * is `unaided`, no shooting will follow, and the return has to be proof by itself.
+ * From step `review_after` on, a run that is getting nowhere ends as if it were out of steps. Its
+ * culprit is then the species that drifts, or minus its Heading. */
+typedef struct { double rtol, closeness, marks, not_before, whole_inputs, unaided, review_after, steps_left; } Request;
 typedef struct { double period, distance, lag, marks, relative_swing; } Return;
 
 typedef struct {
@@ -31,6 +33,7 @@ typedef struct {
     Table relevant;
     Drive drive;
     Rest rest;
+    Trend trend;
     Request request;
     double rtol; /* asked for at present */
     int reference, rising, armed, returned;
@@ -40,6 +43,7 @@ typedef struct {
     int streak_lag;                      /* the returns of an unaided watch have had this lag ... */
     int64_t streak_from, streak_to;      /* ... at these marks, */
     double streak_time;                  /* the first of them at this time */
+    struct { int lag; int64_t due; double distance; } candidate;
     Mark marks[RING];
     Extent *extents; /* [RING][relevant] */
     Extent now[];    /* since the last mark */
@@ -48,7 +52,7 @@ typedef struct {
 static size_t size(const Network *network, const Watch *watch)
 {
     return sizeof(Cycle) + (RING + 1) * (size_t)watch->tables[0].rows * sizeof(Extent) +
-           (size_t)watch->tables[2].rows * sizeof(Changes) +
+           (size_t)watch->tables[2].rows * sizeof(Changes) + STRETCHES * (size_t)watch->tables[0].rows * sizeof(Range) +
            (1 + (size_t)network->recorded.rows + (size_t)watch->tables[0].rows) * sizeof(double);
 }
 
@@ -58,7 +62,8 @@ static void open_lane(void *memory, const Network *network, const Watch *watch)
     *cycle = (Cycle){.network = network, .watch = *watch, .relevant = watch->tables[0],
                      .drive = {network, watch->tables[1], watch->tables[2]}, .rest = {watch->tables[0]}};
     cycle->extents = cycle->now + cycle->relevant.rows;
-    cycle->drive.changes = (Changes *)(cycle->extents + RING * cycle->relevant.rows);
+    cycle->trend.ranges = (Range *)(cycle->extents + RING * cycle->relevant.rows);
+    cycle->drive.changes = (Changes *)(cycle->trend.ranges + STRETCHES * cycle->relevant.rows);
     cycle->rest.anchor = (double *)(cycle->drive.changes + cycle->drive.recurring.rows);
     cycle->calmest = cycle->rest.anchor + cycle->relevant.rows;
 }
@@ -69,6 +74,7 @@ static void follow(Cycle *cycle, const Step *step, int reference)
     cycle->rising = cycle->armed = 0;
     cycle->low = REG(step->state, cycle->relevant.at[reference]);
     cycle->count = cycle->streak_lag = 0;
+    cycle->candidate.due = 0;
     cycle->last_mark_step = step->attempts;
 }
 
@@ -102,6 +108,7 @@ static Answer start(void *memory, const Step *step)
     cycle->calm = 0;
     cycle->patience = 1000;
     drive_start(&cycle->drive);
+    trend_start(&cycle->trend);
     rest_start(&cycle->rest, &cycle->drive, step, cycle->request.rtol, 0);
     for (int i = 0; i < cycle->relevant.rows; i++) {
         double value = REG(step->state, cycle->relevant.at[i]);
@@ -178,6 +185,17 @@ static int is_proof(Cycle *cycle, const Step *step, int lag, double time)
     return cycle->count - cycle->streak_from > lag && time - cycle->streak_time > step->ask->longest_lag(step);
 }
 
+/* An irregular run often returns by chance after many swings, and such shots are dear. So once a
+ * shot has failed, a long pattern has to come back a second time, and closer. */
+static int is_worth_a_shot(Cycle *cycle, int lag, double distance)
+{
+    if (lag <= SHORT_LAG || !cycle->request.marks || cycle->request.unaided) return 1;
+    if (cycle->count < cycle->candidate.due) return 0;
+    if (cycle->count == cycle->candidate.due && lag <= cycle->candidate.lag && distance <= 0.8 * cycle->candidate.distance) return 1;
+    cycle->candidate.lag = lag, cycle->candidate.due = cycle->count + lag, cycle->candidate.distance = distance;
+    return 0;
+}
+
 static void set_mark(Cycle *cycle, const Step *step, double fraction)
 {
     Extent *extents = extents_at(cycle, cycle->count);
@@ -198,7 +216,8 @@ static void set_mark(Cycle *cycle, const Step *step, double fraction)
     for (int lag = 1; may_end && lag <= LONGEST_LAG && lag < cycle->count; lag++) {
         double apart = distance(cycle, step, lag, closeness(cycle));
         if (!(apart <= closeness(cycle)) || !drive_repeats(cycle, step, lag)) continue;
-        if (input_will_change(&cycle->drive, step) || (cycle->request.unaided && !is_proof(cycle, step, lag, time))) break;
+        if (!is_worth_a_shot(cycle, lag, apart) || input_will_change(&cycle->drive, step)) break;
+        if (cycle->request.unaided && !is_proof(cycle, step, lag, time)) break;
         report_return(cycle, step, lag, apart);
         cycle->returned = 1;
         return;
@@ -261,6 +280,27 @@ static void follow_reference(Cycle *cycle, const Step *step)
     trace(cycle, step, &curve, turn, step->reach);
 }
 
+/* Within a tenth of what is asked, which chance seldom manages. */
+static int nearly_returns(const Cycle *cycle, const Step *step)
+{
+    const double near = smaller(closeness(cycle), 1e-2) / 10;
+    for (int lag = 1; lag <= LONGEST_LAG && lag < cycle->count; lag++)
+        if (distance(cycle, step, lag, near) <= near) return 1;
+    return 0;
+}
+
+/* A run that is waiting for its inputs, or for its next shot, may yet get somewhere. */
+static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, int *culprit)
+{
+    if (step->attempts < cycle->request.review_after) return TOO_SOON_TO_SAY;
+    const double steps_left = cycle->request.steps_left - (double)step->attempts;
+    const enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
+    const int may_change = !heading || step->time < cycle->request.not_before || input_will_change(&cycle->drive, step) ||
+                           (heading == AIMLESS && nearly_returns(cycle, step)) ||
+                           (heading == STUCK && cycle->relevant.rows < cycle->network->states); /* the others may set the pace */
+    return may_change ? TOO_SOON_TO_SAY : heading;
+}
+
 /* The culprit of a run that was only as good as still, or is unsettled, is what moves most. */
 static Answer observe(void *memory, const Step *step)
 {
@@ -272,8 +312,12 @@ static Answer observe(void *memory, const Step *step)
     const double last_mark = cycle->count ? cycle->marks[(cycle->count - 1) % RING].time : cycle->rest.origin;
     if (step->time > END_OF_TIME || (motion == HOPELESS && step->time > 1e3 * last_mark))
         return (Answer){UNSETTLED, 0, fastest_mover(&cycle->rest, step)};
+    const int64_t marks = cycle->count;
     follow_reference(cycle, step);
-    return (Answer){cycle->returned ? CYCLE : RUNNING, cycle->rtol, -1};
+    if (cycle->returned) return (Answer){CYCLE, 0, -1};
+    int culprit = -1;
+    const enum Heading heading = heading_of(cycle, step, cycle->count > marks, &culprit);
+    return (Answer){heading ? OUT_OF_STEPS : RUNNING, cycle->rtol, heading == DRIFTS ? culprit : -(int)heading};
 }
 
 /* All that there is to say of a run that did not return. */

@@ -1,0 +1,94 @@
+#include "trend.h"
+
+#define STRETCH_SWINGS 8
+#define STRETCH_STEPS 500 /* without a swing */
+#define E_FOLDS_TO_SETTLE 5
+
+void trend_start(Trend *trend) { trend->full = -1; }
+
+static double end_of(const Trend *trend, const Rest *rest, int stretch, int species, int is_high)
+{
+    const Range range = trend->ranges[stretch * rest->species.rows + species];
+    return is_high ? range.high : range.low;
+}
+
+/* 1 or -1 if this end of the range has moved that way in every stretch. By chance, 1 in 20,000 does. */
+static int direction(const Trend *trend, const Rest *rest, const Step *step, int species, int is_high)
+{
+    const double last = end_of(trend, rest, STRETCHES - 1, species, is_high), move = last - end_of(trend, rest, 0, species, is_high);
+    for (int k = 1; k < STRETCHES; k++)
+        if (!((end_of(trend, rest, k, species, is_high) - end_of(trend, rest, k - 1, species, is_high)) / move > 0)) return 0;
+    return fabs(move) > noise(rest, step, species, last) ? (move > 0) - (move < 0) : 0;
+}
+
+static double pace(const Trend *trend, const Rest *rest, int species, int is_high, int from)
+{
+    const int to = from + STRETCHES / 2 - 1;
+    return fabs(end_of(trend, rest, to, species, is_high) - end_of(trend, rest, from, species, is_high)) /
+           (trend->stretches[to].time - trend->stretches[from].time);
+}
+
+static int is_stuck(const Trend *trend, const Rest *rest, const Step *step)
+{
+    const Stretch *first = trend->stretches;
+    if (step->clock_stops > first->clock_stops || step->time - rest->origin > 10 * (first->time - rest->origin)) return 0;
+    for (int i = 0; i < rest->species.rows; i++) {
+        Range whole = trend->ranges[i];
+        for (int k = 0; k < STRETCHES; k++) {
+            if (trend->stretches[k].swings) return 0;
+            whole = join(whole, trend->ranges[k * rest->species.rows + i]);
+        }
+        if (whole.high - whole.low > 1e-2 * REG(step->peaks, rest->species.at[i])) return 0;
+    }
+    return rest->anchor_time > first->time; /* or else it is proving its rest */
+}
+
+static enum Heading judge(const Trend *trend, const Rest *rest, const Step *step, double steps_left, int *culprit)
+{
+    const double half = (double)(trend->stretches[STRETCHES - 1].attempts - trend->stretches[STRETCHES / 2 - 1].attempts);
+    if (is_stuck(trend, rest, step)) return STUCK;
+    int is_aimless = 1;
+    for (int k = 0; k < STRETCHES; k++) is_aimless &= trend->stretches[k].swings >= STRETCH_SWINGS;
+    for (int i = 0; i < rest->species.rows; i++) {
+        const int low = direction(trend, rest, step, i, 0), high = direction(trend, rest, step, i, 1);
+        is_aimless &= !low && !high;
+        if (!low || low != high) continue;
+        const double slowing = log(pace(trend, rest, i, high > 0, 0) / pace(trend, rest, i, high > 0, STRETCHES / 2));
+        if (slowing * steps_left < E_FOLDS_TO_SETTLE * half) return *culprit = rest->species.at[i], DRIFTS;
+    }
+    return is_aimless ? AIMLESS : TOO_SOON_TO_SAY;
+}
+
+static void open_stretch(Trend *trend, const Rest *rest, const Step *step)
+{
+    const int n = rest->species.rows;
+    if (trend->full == STRETCHES) {
+        trend->full--;
+        memmove(trend->ranges, trend->ranges + n, (size_t)trend->full * n * sizeof(Range));
+        memmove(trend->stretches, trend->stretches + 1, (size_t)trend->full * sizeof(Stretch));
+    }
+    for (int i = 0; i < n; i++) trend->ranges[trend->full * n + i] = (Range){INFINITY, -INFINITY};
+    trend->stretches[trend->full].swings = 0;
+    trend->last_swing = step->attempts;
+}
+
+/* Steps are too coarse to land on the peaks, so the curves between them count. */
+static void widen(Range *range, const Step *step, int species)
+{
+    const Quartic curve = step->ask->species_curve(step, species);
+    const double end = quartic_at(&curve, step->reach), turn = quartic_at(&curve, quartic_turn(&curve, 0, step->reach));
+    *range = join(*range, (Range){smaller(end, turn), larger(end, turn)});
+}
+
+enum Heading trend_observe(Trend *trend, const Rest *rest, const Step *step, int has_swung, double steps_left, int *culprit)
+{
+    if (trend->full < 0) trend->full = 0, open_stretch(trend, rest, step);
+    for (int i = 0; i < rest->species.rows; i++) widen(trend->ranges + trend->full * rest->species.rows + i, step, rest->species.at[i]);
+    Stretch *stretch = trend->stretches + trend->full;
+    if (has_swung) stretch->swings++, trend->last_swing = step->attempts;
+    if (stretch->swings < STRETCH_SWINGS && step->attempts - trend->last_swing < STRETCH_STEPS) return TOO_SOON_TO_SAY;
+    *stretch = (Stretch){step->time, step->attempts, step->clock_stops, stretch->swings};
+    const enum Heading heading = ++trend->full == STRETCHES ? judge(trend, rest, step, steps_left, culprit) : TOO_SOON_TO_SAY;
+    open_stretch(trend, rest, step);
+    return heading;
+}
