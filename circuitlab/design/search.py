@@ -17,6 +17,8 @@ from ..simulation.driver import scope
 
 _DEFAULT_REACH = 1000
 _RESTARTS = 4
+# Of the cost, in a step. Else a search creeps up to where pulsing ends, and runs there are slow.
+_LEAST_GAIN = 1e-4
 
 
 class Search:
@@ -130,7 +132,7 @@ class Search:
                     self.jacobian,
                     (0, 1),
                     xtol=self.precision,
-                    ftol=self.precision,
+                    ftol=max(self.precision, _LEAST_GAIN),
                     gtol=1e-9,
                     max_nfev=self.evaluations,
                 )
