@@ -3,20 +3,40 @@
 The names in `__all__` are the public interface. Each loads when it is first used.
 """
 
+import os as _os
+import sys as _sys
 from importlib import import_module as _import_module
-from importlib.util import find_spec as _find_spec
+from importlib import machinery as _machinery
+from importlib.util import module_from_spec as _module_from_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from .base.errors import CircuitLabError
-from .base.version import VERSION as _VERSION
 
-_KERNELS = ("_ode", "_ssa", "compiler._program")
-if not all(_find_spec(f"{__name__}.{kernel}") for kernel in _KERNELS):
-    raise ImportError(
-        "circuitlab's kernels are not built for this Python. In the checkout, run "
-        "'pip install -e .' or 'make'. If circuitlab is installed already, leave the checkout's "
-        "folder, which hides it."
+def _is_built(folder: str) -> bool:
+    return all(
+        any(_os.path.exists(f"{folder}/{kernel}{end}") for end in _machinery.EXTENSION_SUFFIXES)
+        for kernel in ("_ode", "_ssa", "compiler/_program")
     )
+
+
+def _give_way_to_installed_copy() -> None:
+    """Python looks in the current folder first, where an unbuilt checkout would hide that copy."""
+    for entry in _sys.path:
+        spec = _machinery.PathFinder.find_spec(__name__, [entry])
+        if spec and spec.loader and spec.origin and _is_built(_os.path.dirname(spec.origin)):
+            _sys.modules[__name__] = _module_from_spec(spec)
+            spec.loader.exec_module(_sys.modules[__name__])
+            return
+    raise ImportError(
+        "circuitlab is not built for this Python. In its checkout, run 'pip install -e .'"
+    )
+
+
+if not _is_built(__path__[0]):
+    _give_way_to_installed_copy()
+
+# Only now, so that no module comes from a checkout that has given way.
+from .base.errors import CircuitLabError  # noqa: E402
+from .base.version import VERSION as _VERSION  # noqa: E402
 
 __version__ = _VERSION
 

@@ -2,7 +2,9 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
+import pytest
 from helpers import ROOT
 
 import circuitlab as cl
@@ -27,14 +29,38 @@ def test_simulating_loads_no_heavy_library():
     )
 
 
-def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
-    shutil.copytree(
-        ROOT / "circuitlab", tmp_path / "circuitlab", ignore=shutil.ignore_patterns("*.so")
-    )
-    done = subprocess.run(
-        [sys.executable, "-S", "-c", "import circuitlab"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert "pip install -e ." in done.stderr
+@pytest.fixture
+def in_unbuilt_checkout(tmp_path):
+    """Runs a script there, with nothing installed but what `path` holds."""
+    (tmp_path / "circuitlab").mkdir()
+    shutil.copy(ROOT / "circuitlab" / "__init__.py", tmp_path / "circuitlab")
+
+    def run(script, path=""):
+        command = [sys.executable, "-S", "-c", script]
+        return subprocess.run(
+            command, cwd=tmp_path, env={"PYTHONPATH": path}, capture_output=True, text=True
+        )
+
+    return run
+
+
+def test_an_unbuilt_checkout_says_how_to_build(in_unbuilt_checkout):
+    assert "pip install -e ." in in_unbuilt_checkout("import circuitlab").stderr.splitlines()[-1]
+
+
+def test_an_unbuilt_checkout_gives_way_to_an_installed_copy(in_unbuilt_checkout):
+    script = "import circuitlab as cl; print(cl.__file__, cl.base.errors.__file__)"
+    shown = in_unbuilt_checkout(script, str(ROOT)).stdout.split()
+    assert shown == [str(ROOT / "circuitlab" / name) for name in ("__init__.py", "base/errors.py")]
+
+
+def test_all_brings_every_extra_that_is_for_users():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    for name in extras.keys() - {"bench", "docs", "lint", "test"}:
+        assert set(extras[name]) <= set(extras["all"]), name
+
+
+def test_the_changelog_starts_with_this_version():
+    assert re.findall(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text(), re.M)[0] == cl.__version__
