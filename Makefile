@@ -7,7 +7,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --d
 CYTHON := $(wildcard circuitlab/*.pyx circuitlab/*/*.pyx circuitlab/*.pxd)
 SOURCES := pyproject.toml setup.py $(CYTHON) $(wildcard circuitlab/kernels/*/*.[ch])
 
-.PHONY: build demo test test-slow lint bench clean
+.PHONY: build demo docs test test-slow lint bench clean
 
 build: .venv/built
 
@@ -26,6 +26,9 @@ $(BIN)/python:
 
 demo: .venv/built
 	$(BIN)/python docs/demo.py demo.png
+
+docs: .venv/built .venv/extra-docs
+	$(BIN)/python docs/site/build.py
 
 test: .venv/built .venv/extra-test
 	$(PYTEST) -m "not slow"

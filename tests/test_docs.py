@@ -1,18 +1,11 @@
-"""Runs the examples of each page in order: `python` blocks, and `console` lines that call circuitlab.
-
-A `yaml` block whose first line is a comment with a file name is saved under that name.
-"""
-
 import re
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from helpers import ROOT
+from examples import BLOCK, PAGES, ROOT, run_examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|console|yaml)\n(.*?)^```", re.M | re.S)
+QUICK = ("README.md", "formats.md", "plugins.md")
 
 
 @pytest.fixture
@@ -36,23 +29,36 @@ def slurm_stand_in(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=cluster))
 
 
-@pytest.mark.usefixtures("slurm_stand_in")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, marks=[] if page.name in QUICK else pytest.mark.slow, id=page.name)
+        for page in PAGES
+        if BLOCK.search(page.read_text())
+    ],
 )
-def test_examples_run(page, run_cli):
-    names = {"__name__": __name__}
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), names)
-        elif language == "yaml":
-            Path(code.split("\n")[0].removeprefix("# ")).write_text(code)
-        else:
-            for command in re.findall(r"^\$ circuitlab (?!reproduce)(.*)", code, re.M):
-                run_cli(command)  # reproduce takes minutes, and has a smaller test of its own
+@pytest.mark.usefixtures("slurm_stand_in")
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(list(run_examples(page))) == page.read_text().count("```python")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {"", *(re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings)}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_every_page_is_listed_and_every_figure_is_shown_and_small():
+    readme, texts = PAGES[0].read_text(), "".join(page.read_text() for page in PAGES)
+    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
+    for figure in (ROOT / "docs" / "figures").iterdir():
+        assert f"figures/{figure.name})" in texts
+        assert figure.stat().st_size < 60_000

@@ -168,6 +168,15 @@ class Bifurcations(Analyzer):
     """Follows the steady states and the cycles as `parameter` goes from `low` to `high`.
 
     Cycles are followed from the Hopf points, and from those that runs reach at `points` values.
+
+    Steady states are followed by pseudo-arclength continuation from nine values of the parameter,
+    and on from each branch point. A closed branch between two of those values is missed. Steps
+    shorten until the eigenvalues' slopes show that none crosses zero unseen.
+
+    Cycles, also forced ones and those with events, are followed by multiple shooting, through up to
+    three period doublings in a row. A change of stability to a torus is drawn but not listed. A
+    branch can be lost at a corner in a rate, in a continuum of states or in a steep canard. The
+    report says so, and where a period grows without bound.
     """
 
     parameter: str

@@ -154,6 +154,14 @@ class Cycle(Analyzer):
 
     It is the cycle that the run from the initial state reaches within `max_steps`. Only what
     acts on `species` has to repeat: by default all of the circuit, or failing that, its phases.
+
+    It is good to about 1e-8. Without a cycle, the period is NaN and asking for the orbit is an
+    error. The orbit starts at the peak of the first phase species, or keeps the clock of the
+    circuit's inputs. The multipliers come largest first, without the 1s of the phase and of
+    conserved totals, and those below 1e-10 are given as 0.
+
+    The phase response of a forced cycle is 0. A kick in one species of a conserved total changes
+    the cycle itself, so only differences between those species have a meaning.
     """
 
     species: tuple[str, ...] = attrs.field(default=(), converter=as_names)

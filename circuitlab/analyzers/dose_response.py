@@ -99,6 +99,10 @@ class DoseResponse(Analyzer):
 
     The `points` doses are even on a log scale if both ends are above 0. The threshold is refined
     between them. `signal`, `input` and `duration` default to the circuit's own.
+
+    The threshold is good to 1e-7. If every dose is past it, the `kind` is "undecided", and a range
+    without any response is an error. A kick in the signal itself counts as answered only if the
+    signal goes twice as far as the kick put it.
     """
 
     signal: str | None = None

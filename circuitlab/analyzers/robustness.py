@@ -27,6 +27,9 @@ class Robustness(Analyzer):
     """Runs an analyzer on `samples` sets, with each parameter log-uniform within `factor`.
 
     That is `analyzer`, or else `phases`: a Phases analyzer, or the species that it is to watch.
+
+    The 95% intervals are Wilson's for a share, and the jackknife's for a CV. That of a long-tailed
+    metric is too narrow until the sample includes its tail.
     """
 
     factor: float = 2.0
@@ -64,6 +67,9 @@ def compare(circuits: Iterable[Circuit] | Mapping[str, Circuit], **settings: Any
     """The same Robustness analysis, with these settings, of each circuit.
 
     Parameters of the same name get the same factors, so that little of a difference is chance.
+
+    So a difference is less uncertain than the separate intervals suggest. The first circuit gets
+    the sets that Robustness would give it.
     """
     if isinstance(circuits, Circuit) or not circuits:
         raise CircuitLabError("compare takes a list of circuits, or a mapping from labels to them.")

@@ -125,6 +125,14 @@ class Sensitivity(Analyzer):
     method="sobol" gives Sobol indices with each parameter log-uniform within `factor`, from
     `samples` * (parameters + 2) sets. A set without a value, as one that does not pulse, counts
     with the metric's median; the extra metric "pulsing" shows what decides whether it pulses.
+
+    An analyzer is noisy if it uses a `seed`. Its default step is the cube root of three times the
+    relative error of the noisiest of the `metrics`, and at most 0.25. `standard_error` comes from
+    the seeds' scatter, and so leaves out the luck of an automatic threshold or margin.
+
+    The errors of Sobol indices are as for independent points, which Sobol points usually better. A
+    long-tailed metric needs thousands of `samples`, and an analyzer's own noise adds to every total
+    index.
     """
 
     analyzer: Analyzer | None = None

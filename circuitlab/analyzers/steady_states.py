@@ -108,7 +108,13 @@ class SteadyStatesReport(Report):
 
 @attrs.frozen
 class SteadyStates(Analyzer):
-    """The non-negative steady states within the conserved totals, from `starts` guesses."""
+    """The non-negative steady states within the conserved totals, from `starts` guesses.
+
+    Each guess is refined by Newton's method. The zero eigenvalues of conserved totals are left out,
+    and a species that only accumulates is NaN. `stability` is "stable", "unstable", "marginal" if
+    the leading real part is zero within its error, or "unknown". Where a rate has no slope at zero,
+    its limit from above is used, which may be infinite.
+    """
 
     starts: int = attrs.field(default=256, kw_only=True)
 

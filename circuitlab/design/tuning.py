@@ -27,6 +27,10 @@ def tune(
     Each parameter in `vary` stays within its `bounds`, by default a factor of 1000 either way.
     The metrics are those of `analyzer`, by default Phases. The answer is checked by running it.
     A noisy analyzer is checked on fresh seeds, with a warning if its noise hides `tolerance`.
+
+    The search is by least squares, and restarts from scattered sets if need be. A noisy analyzer is
+    steered by means over several seeds and checked on 16 others, where a miss of over `tolerance`
+    plus five standard errors is an error.
     """
     require_circuit(circuit)
     if not isinstance(targets, Mapping) or not targets:

@@ -43,9 +43,10 @@ def draw_fit(
         return finish(_draw_data(axes(ax), together, colors), time_label, "Signal", _key(colors))
     columns = 1 if len(panels) < 3 else 2 if len(panels) < 8 else 3
     rows = math.ceil((len(panels) + 1) / columns)
-    size = (8 if columns == 1 else 5.5 * columns, 3.1 * rows)
+    heights = [3.1] * (rows - 1) + [1.5 if columns == 1 else 3.1]  # the starts alone need less
+    size = (8 if columns == 1 else 5.5 * columns, sum(heights))
     figure = pyplot.figure(figsize=size, layout="constrained")
-    cells = figure.add_gridspec(rows, columns)
+    cells = figure.add_gridspec(rows, columns, height_ratios=heights)
     for i, (panel, own) in enumerate(
         zip(panels, palette(p.name for p in panels).values(), strict=True)
     ):

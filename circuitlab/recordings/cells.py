@@ -139,6 +139,16 @@ def load_recording(
     `time` names the clock's column. `cell` names the columns that tell cells apart, or is
     "columns" or "rows" if each of those is a cell. `signals` names what was measured. `step` is
     the time between frames, such as 5 or "5 min". `sheet` chooses among several tables.
+
+    - What it prints goes to stderr, and `quiet` hides it.
+    - The clock is by default a column named like a time, then a count of frames, then a first
+      column that rises. Times may be numbers, 1:30:00, 1 h 30 min, or dates, which count from the
+      first. Text becomes minutes, or hours if it spans 12 or more, unless the header gives a unit.
+    - Empty cells and NA are gaps. So are other words among numbers, such as OVRFLW, and `remarks`
+      tells of them, and of rows that disagree about one time, as when a track splits.
+    - `labels` holds what is constant within a cell, and further rows of a header. Names that repeat
+      are numbered, and become the label "group". A cell with two ids is named as 3_12.
+    - Temperatures, positions, footers and rows of means are passed over, with a note.
     """
     recording = recording_of(Source.of(read_block(path, sheet), time, cell, step), cell, signals)
     if not quiet:

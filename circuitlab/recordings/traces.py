@@ -75,6 +75,8 @@ def load_trace(
 
     `time` names the clock's column, and `settings["clock"]` says which was taken. Empty cells
     are gaps. A unit in brackets after a name is not part of the name.
+
+    It refuses a file that it would have to split into cells, or pass over in part.
     """
     block = read_block(path, sheet)
     if not block.header_line and step is None and block.is_numeric(0):

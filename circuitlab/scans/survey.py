@@ -86,6 +86,9 @@ def survey(
 
     A cell that fails becomes a row with its reason. `by` is the label that the summary and the
     plot group cells by. An `executor` of processes shares out the work.
+
+    `cells` may also be a list or a dict of trajectories. The default `by` is the label with the
+    fewest values. Each row of the plot's heat map is scaled to its own range.
     """
     recording = _as_recording(cells)
     analyzer = find_analyzer("phases")() if analyzer is None else analyzer

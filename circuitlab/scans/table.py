@@ -29,7 +29,7 @@ _ROWS_SHOWN = 20
 class ScanTable(Result):
     """One row for each parameter set. `table[name]` is the array of a metric or a parameter.
 
-    If both have that name it is the metric, and the parameter is "parameter_" + name.
+    If both have that name it is the metric, and the parameter is `parameter_` + name.
     """
 
     circuit: Circuit

@@ -28,6 +28,12 @@ class Groups(Analyzer):
 
     It runs `analyzer` on `samples` sets, with each parameter log-uniform within `factor`. By
     default that is Phases, or Response if the circuit names a stimulus.
+
+    The exponents are fitted together with a smooth curve of any shape. They are the simplest whole
+    numbers, up to 6, that cost under 2% of the variance, or else have two decimals. `explained` is
+    of the metric's logarithm, in 30% of the sets that were held out from the fit; a metric that
+    reaches 0 or changes sign is taken as it is. A `negligible` parameter has a part in under 0.5%
+    of the variance.
     """
 
     metric: str | None = None

@@ -69,6 +69,32 @@ class Phases(Analyzer):
     `analyze` also takes a Trajectory, such as a measured one. There, one signal's pulses are each
     timed at half their height above a baseline that follows the troughs. `baseline` makes that
     "flat", or a given level. `periods` is the (shortest, longest) period to look for.
+
+    Without noise, a cycle counts only if it does not repel. A run that ends on an unstable steady
+    state or cycle is nudged off it, and `reason` says so. Species that tie have no `dominant`. The
+    period is that of the whole pattern, of up to 64 swings unless inputs set it, and takes in every
+    recurring input that acts on the species. If the first species pulses more than once in it,
+    `pulses_per_period` says how often, and durations are means. A signal that swings by less than
+    1e-5 of its size does not pulse. `max_steps` is a million by default.
+
+    With noise, the default `margin` is twice the Poisson noise on the weaker phase's typical
+    height, or less if that phase's lead is small. Pulses come from up to 64 independent runs, less
+    the first two cycles of each. Standard errors allow for correlation between successive pulses.
+    If the ODE has no cycle and there is no `threshold`, 32 runs of up to a quarter of `max_steps`
+    record the excursions from rest. The levels that they set are the same for every seed. If
+    nothing more can fire in some runs, the regime is "undecided". `max_steps` is by default 20
+    million firings, times the root of the volume. A longer wait is left out of `durations`, and
+    counts in the means as its length so far plus the mean remainder of long waits, which takes
+    their tail to be exponential. More runs make up the number of `pulses`, unless most waits are
+    that long.
+
+    In a trace, `margin` is the lead that starts a phase, or half the least height of a pulse.
+    `period` is the mean pulse plus the mean gap. Left out are those that a gap in the recording
+    could have falsified, a transient at the start, and a long stretch in which a beat may have been
+    too weak to see. Unlike pulses that repeat exactly get the pattern's period and share one
+    threshold. `confidence` is against white noise, AR(1) noise, a random walk or smooth wander, on
+    any steady drift. The evidence is a band or line in the spectrum, cycles more alike in length
+    than swings of noise are, or pulses of over a frame that stand far above the noise.
     """
 
     takes_traces: ClassVar[bool] = True

@@ -25,6 +25,10 @@ class Reduction(Analyzer):
     The metrics are those of `analyzer`, by default the durations that Phases gives, or the size and
     timing of the Response to the circuit's own stimulus. The regime must stay too. With `factor`,
     that has to hold for 90% of `samples` sets within so many times the circuit's values.
+
+    A reaction and its reverse, or all the reactions of one species, may also go together. Species,
+    parameters and events that then act on nothing go too. Rate laws are not simplified. `steps`
+    gives the error after each removal, and `fresh_error` checks it on other sets.
     """
 
     metrics: tuple[str, ...] = attrs.field(default=(), converter=as_names)

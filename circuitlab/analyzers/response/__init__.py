@@ -53,6 +53,21 @@ class Response(Analyzer):
 
     With method="ssa" or "hybrid", `runs` cells are stimulated. One fires if its amplitude passes
     `threshold`, by default one that basal noise does not reach.
+
+    For a circuit, the measures come from the solver's own curve, `course`, and are good to 1e-5.
+    One with inputs of its own rests after the last of them. A signal that moves by less than 1e-9
+    of its level has the regime "none". One that only creeps up to its final level has no
+    `time_to_peak`, and a tail as slow as 1/time has no `area`.
+
+    With noise, each cell is given time to forget the initial state, and is then watched for as long
+    before the stimulus as after, at about 1,000 times. That time comes from the ODE, and is doubled
+    while the cells' mean still moves at its end. If the ODE does not rest, its verdict is given.
+    The default `threshold` is also above twice a kick in the signal itself. If the larger
+    amplitudes fall into two groups a factor of 3 apart, it lies between them.
+
+    In a trace, gaps and lone spikes are left out, and the rest is smoothed as far as its noise
+    needs and the pulse's rise allows. The final level is the mean of the last tenth. A trace that
+    is still moving then is "undecided", unless it has come half way back.
     """
 
     takes_traces: ClassVar[bool] = True

@@ -108,5 +108,14 @@ class Problem(Displayed):
 
 
 def load_problem(path: PathLike) -> Problem:
-    """Read a PEtab problem, format 1, from its YAML file. It needs the 'petab' extra."""
+    """Read a PEtab problem, format 1, from its YAML file. It needs the 'petab' extra.
+
+    The problem's `nllh`, `chi2` and `simulated` are at the nominal values, but for those given;
+    `simulated` follows the measurement table. `nllh_and_gradient` differentiates by the values, not
+    their logarithms.
+
+    Only local files are read. An initialization prior that is not uniform is left out, with a
+    warning. A steady state is found by simulating, so a model that oscillates has none. The fitted
+    circuit has a condition's values only if there is just one.
+    """
     return Problem(path)

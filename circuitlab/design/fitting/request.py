@@ -52,6 +52,25 @@ def fit(
     that or forbids it, and by default the data decide.
 
     A PEtab problem brings its own data, bounds and noise, and all its starts are random.
+
+    There are by default 16 starts, and 4 more for each unknown. The first is the circuit as given,
+    and each other the best of about eight random draws. They descend by scipy's trust-region method
+    with exact derivatives, on a log scale unless the bounds or the initial value reach 0. A start
+    fails if its run does, or needs over 5,000 steps and over 20 times those of the given circuit.
+    The result depends on `seed`, and not on `workers` or `executor`.
+
+    "relative" noise is log-normal, and a mapping gives each column its own. Columns of one name
+    share their noise, scale and offset. A column that matches nothing, time units that differ, and
+    fewer points than unknowns are refused.
+
+    So that a fit does not slip a cycle, data that repeat are first fitted over a cycle and a half,
+    and then over twice as long each time. A lead runs without the circuit's inputs, and is in
+    `leads`; for a single trace, the fitted circuit starts where the lead ends. A circuit with
+    `initial(...)`, or one that reads the time other than through inputs and events, gets no lead:
+    vary its initial values instead.
+
+    Intervals use the F test's limit where the noise is estimated. They are worked out when first
+    asked for, which can take longer than the fit if many unknowns are loose.
     """
     worker_count(workers)
     crew, seed, observation = (

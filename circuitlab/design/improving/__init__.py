@@ -59,6 +59,17 @@ def improve(
     the structure by up to `edits` steps. `moves` says which: any of "making", "loss", "binding",
     "decoy", "chain" and "copy", reactions as text, or functions from a circuit to a circuit.
     `budget` is the most analyses to run. With a `checkpoint` folder, the same call resumes.
+
+    Every edit is first tried at up to five strengths. The best 12, then 6, then 4 have their
+    numbers tuned by an evolution strategy, and the next edit builds on the best two. A variant that
+    fails, is undecided, or needs many times the original's work has no result. For "copy", a gene
+    is a conserved total of 1 or 2 that makes something. New rates in text start from the circuit's
+    own scales, and those that a function adds stay within a factor of 1000.
+
+    With a noisy analyzer, early rounds take fewer pulses or runs, and the search keeps 1.5 standard
+    deviations clear of the bounds. The finalists are measured on 12 fresh seeds, and the report
+    says if none is clearly better than the original. The result depends on `seed`, and not on
+    `workers`, `executor` or `checkpoint`.
     """
     require_circuit(circuit)
     aim, knobs = _aim(minimize, maximize, keep or {}), _knobs(circuit, vary, bounds or {})
