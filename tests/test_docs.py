@@ -37,8 +37,9 @@ def slurm_stand_in(monkeypatch):
         if BLOCK.search(page.read_text())
     ],
 )
-@pytest.mark.usefixtures("slurm_stand_in")
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    if "SLURM" in page.read_text():
+        request.getfixturevalue("slurm_stand_in")
     monkeypatch.chdir(tmp_path)
     assert len(list(run_examples(page))) == page.read_text().count("```python")
 

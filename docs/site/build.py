@@ -62,22 +62,16 @@ def contents(readme: str) -> str:
 
 
 def details() -> str:
-    """Every public name from its docstring, and each analyzer's report after it."""
+    """Every public name from its docstring, and after it the kind of result that it gives."""
     lines = ["Reference in detail", "=" * 19, ""]
-    for name in sorted(cl.__all__, key=str.lower):
-        thing = getattr(cl, name)
-        kind = (
-            "module"
-            if inspect.ismodule(thing)
-            else "class"
-            if inspect.isclass(thing)
-            else "function"
-        )
+    public = {name: getattr(cl, name) for name in sorted(cl.__all__, key=str.lower)}
+    for name, thing in public.items():
+        kind = "class" if inspect.isclass(thing) else "function" if callable(thing) else "module"
         lines += [f".. auto{kind}:: circuitlab.{name}", ""]
-        if kind == "class" and issubclass(thing, cl.Analyzer) and thing is not cl.Analyzer:
-            report = inspect.signature(thing.analyze).return_annotation
-            if inspect.isclass(report) and report is not cl.Report:
-                lines += [f".. autoclass:: {report.__module__}.{report.__name__}()", ""]
+        call = getattr(thing, "analyze", thing)
+        result = call.__annotations__.get("return") if inspect.isfunction(call) else None
+        if str(result).startswith("<class 'circuitlab.") and result not in public.values():
+            lines += [f".. autoclass:: {result.__module__}.{result.__name__}()", ""]
     return "\n".join(lines)
 
 
