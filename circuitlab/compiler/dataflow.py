@@ -121,7 +121,9 @@ class Dataflow:
 
     def instruction(self, register: int) -> tuple[int, ...]:
         op, operands = self.nodes[register]
-        op = "state_pow" if op == "pow" and self.flows[register] & STATE else op
+        if self.flows[register] & STATE:  # these have quicker forms, which are off in the last bits
+            op = "state_pow" if op == "pow" else op
+            operands += (self.one,) if op in ("exp", "ln") else ()
         return (_CODES[op], register, *(*operands, self.zero, self.zero)[:3])
 
     def program(self, registers: Iterable[int]) -> Table:

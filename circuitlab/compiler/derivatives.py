@@ -67,7 +67,7 @@ def _partial(flow: Dataflow, result: int, position: int) -> int:
         case ("div", 0):
             return do("div", one, y)
         case ("div", 1):
-            return do("neg", do("div", result, y))
+            return do("neg", do("mul", result, do("div", one, y)))
         case ("pow", 0):
             lowered = flow.literal(flow.numbers[y] - 1) if y in flow.numbers else do("sub", y, one)
             return do("mul", y, do("pow", x, lowered))

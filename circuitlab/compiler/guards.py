@@ -21,10 +21,21 @@ _GENTLE_POWER = 8
 _MAY_DIP = ("sub", "neg", "sin", "cos", "tan", "ln", "log10")
 
 
+def _outside_exponents(flow: Dataflow, root: int) -> list[int]:
+    """The flowing registers that it is made from. An exponent has a guard of its own."""
+    seen, stack = set(), [root]
+    while stack:
+        if (register := stack.pop()) not in seen and flow.flows[register]:
+            seen.add(register)
+            op, operands = flow.nodes[register]
+            stack.extend(operands[: {"exp": 0, "pow": 1}.get(op)])
+    return sorted(seen)
+
+
 def _signs(flow: Dataflow, denominator: int) -> list[int]:
     """Registers of which one is negative somewhere if the denominator has a narrow dip."""
     signs: dict[int, None] = {}
-    for register in flow.needs([denominator], flowing=True):
+    for register in _outside_exponents(flow, denominator):
         op, operands = flow.nodes[register]
         if op in _MAY_DIP:
             return [flow.literal(-1)]

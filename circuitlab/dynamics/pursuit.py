@@ -185,8 +185,8 @@ class Pursuit:
             what = f"{at} it crawls in very short steps. A rate may be close to infinite there."
         else:
             what = (
-                f"After {self.swings[job, 0]:,.0f} swings it neither repeats nor closes in on "
-                "anything. It may be chaotic, if only for a while, or quasi-periodic."
+                f"After {self.swings[job, 0]:,.0f} swings it neither repeats nor rests. It may be "
+                "chaotic, if only for a while, or quasi-periodic, or very slow to settle."
             )
         self.given_up[job] = True
         self.reason[job] = f"{what} To watch it for longer, give max_steps or analyse it alone."

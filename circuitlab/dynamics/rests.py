@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.arrays import Column, Floats
+from ..base.arrays import Column, Floats, Integers
+from ..compiler.invariants import free_directions
 from .flow import Flow, units_of
 from .lagged_spectrum import Characteristic
 from .linearisation import jacobians_at, spectrum_of
+from .return_map import product, times
 
 NUDGE = 1e-3
 
@@ -19,17 +21,20 @@ def _jacobians(flow: Flow, rows: Floats) -> Floats:
 
 def stable_rests(flow: Flow, rows: Floats, basis: Floats, coordinates: Floats) -> Floats:
     """The stable steady state next to each row, along the columns of its basis; or else NaN."""
-    rows = rows.copy()
-    for row, columns, inverse in zip(rows, basis, coordinates, strict=True):
-        for _ in range(8):
-            jacobian = inverse @ _jacobians(flow, row[None])[0] @ columns
-            step = np.linalg.lstsq(jacobian, -inverse @ np.nan_to_num(flow.rates(row[None])[0]))[0]
-            row[flow.places] += columns @ step
-            if converged := np.abs(step).max() < 1e-9:
-                break
-        row[flow.places] *= np.abs(row[flow.places]) > 1e-14 * np.abs(columns).max(axis=1)
-        if not (converged and np.linalg.eigvals(jacobian).real.max() < 0):
-            row[:] = np.nan
+    rows, going = rows.copy(), np.arange(len(rows))
+    is_stable = np.zeros(len(rows), bool)
+    for _ in range(8):
+        own, columns, inverse = rows[going], basis[going], coordinates[going]
+        jacobians = product(product(inverse, _jacobians(flow, own)), columns)
+        rates = times(inverse, np.nan_to_num(flow.rates(own)))
+        steps = -times(np.linalg.pinv(np.nan_to_num(jacobians)), rates)
+        rows[going[:, None], flow.places] += times(columns, steps)
+        done = np.abs(steps).max(axis=1) < 1e-9
+        is_stable[going[done]] = np.linalg.eigvals(jacobians[done]).real.max(axis=1) < 0
+        if not len(going := going[~done]):
+            break
+    rows[:, flow.places] *= np.abs(rows[:, flow.places]) > 1e-14 * np.abs(basis).max(axis=2)
+    rows[~is_stable] = np.nan
     return rows
 
 
@@ -42,6 +47,18 @@ def unresolved(flow: Flow, rows: Floats, peaks: Floats) -> np.ndarray:
     return np.asarray((is_small & (flow.rates(zeroed)[:, : len(places)] > 0)).any(axis=1))
 
 
+def _suspects(flow: Flow, rows: Floats, jacobians: Floats) -> Integers:
+    """The rows with an eigenvalue that may be positive, other than the 0 of a conserved total."""
+    values = np.linalg.eigvals(jacobians)
+    if not len(found := np.flatnonzero(values.real.max(axis=1) > 0)):
+        return found
+    values, ones = values[found], np.ones((len(found), len(flow.species)))
+    ranks = free_directions(flow.circuit, rows[found], 1 + flow.species, ones, ones == 0)[1]
+    is_free = np.argsort(np.argsort(-np.abs(values), axis=1), axis=1) < ranks[:, None]
+    blur = 1e-12 * np.abs(jacobians[found]).max(axis=(1, 2))[:, None]
+    return found[(values.real > np.where(is_free, -blur, blur)).any(axis=1)]
+
+
 def _growing_modes(flow: Flow, rows: Floats) -> Iterator[tuple[int, complex, Column]]:
     """Each unstable row, with its leading eigenvalue and that one's vector."""
     if len(flow.equations.delays.lags):
@@ -52,7 +69,7 @@ def _growing_modes(flow: Flow, rows: Floats) -> Iterator[tuple[int, complex, Col
         return
     for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * flow.states**2 // 2**22):
         jacobians = _jacobians(flow, rows[block])
-        for i in np.flatnonzero(np.linalg.eigvals(jacobians).real.max(axis=1) > 0).tolist():
+        for i in _suspects(flow, rows[block], jacobians).tolist():
             if spectrum_of(jacobians[i]).stability == "unstable":  # not zero within its error
                 values, vectors = np.linalg.eig(jacobians[i])
                 yield block[i], values[values.real.argmax()], vectors[:, values.real.argmax()]

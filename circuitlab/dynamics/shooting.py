@@ -275,7 +275,7 @@ class _Newton:
         search.decide(watched & (maps.margin < 1e-2), Outcome.LOST)
         too_long = search.length(newton) > search.trust
         if (dying := too_long & valid & ~grows & search.open & (shots.drive == Drive.FREE)).any():
-            self._finish_spirals(search, dying, newton, (ends.lows + ends.highs) / 2)
+            self._finish_spirals(search, dying, residual, (ends.lows + ends.highs) / 2)
         if (limited := too_long | grows).any():
             search.decide(limited & valid & (off > _CREEP), Outcome.LOST)
             maps.aim(
@@ -286,7 +286,7 @@ class _Newton:
         maps.solver[watched] = 0
 
     def _finish_spirals(
-        self, search: _Search, dying: Column, newton: Floats, middles: Floats
+        self, search: _Search, dying: Column, residual: Floats, middles: Floats
     ) -> None:
         """If Newton's step leads to a stable steady state, the turns shrink all the way there."""
         if self.flow.circuit.events:
@@ -300,6 +300,10 @@ class _Newton:
         way = times(
             across(search.maps.velocity), times(coordinates, (rests - shots.rows)[:, places])
         )
+        # A multiplier that is off would hardly lead to the rest, so its error need not damp the step.
+        sharp = attrs.evolve(search.maps, noise=search.maps.noise / 100)
+        sharp.aim(np.zeros(len(search)))
+        newton = times(sharp.solver, residual)
         arrives = dying & (search.length(way - newton) < 0.2 * search.length(newton))
         shots.rows[arrives] = rests[arrives]
         search.decide(arrives, Outcome.AT_REST)

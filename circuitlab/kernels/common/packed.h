@@ -20,8 +20,10 @@ INLINE void raise_to_power(pack out, const vec *base, const vec *exponent, uint6
         EACH(u) out[u] = result[u];
         return;
     }
+    const int is_root = done == ALL_LANES && first == 0.5;
     done = 0;
-    EACH(u) done |= power_by_logarithm(base[u], exponent[u], out + u) << (u * WIDTH);
+    if (is_root) EACH(u) done |= quick_root(base[u], out + u) << (u * WIDTH);
+    else EACH(u) done |= power_by_logarithm(base[u], exponent[u], out + u) << (u * WIDTH);
     apply_by_lane(OP_STATE_POW, out, base, exponent, base, busy & ~done);
 }
 
@@ -33,6 +35,7 @@ INLINE void run_busy(Table program, pack *reg, uint64_t busy)
     for (int i = 0; i < program.rows; i++, in++) {
         vec *out = reg[in->out];
         const vec *a = reg[in->a], *b = reg[in->b];
+        uint64_t done = 0;
         switch (in->op) {
         case OP_ADD: EACH(u) out[u] = a[u] + b[u]; break;
         case OP_SUB: EACH(u) out[u] = a[u] - b[u]; break;
@@ -46,7 +49,11 @@ INLINE void run_busy(Table program, pack *reg, uint64_t busy)
         case OP_MIN: EACH(u) out[u] = pick(equal(b[u], b[u]), minimum(a[u], b[u]), b[u]); break;
         case OP_MAX: EACH(u) out[u] = pick(equal(b[u], b[u]), maximum(a[u], b[u]), b[u]); break;
         case OP_ABS: EACH(u) out[u] = magnitude(a[u]); break;
-        default: apply_by_lane(in->op, out, a, b, reg[in->c], busy);
+        default:
+            if (in->op == OP_SQRT) EACH(u) done |= quick_root(a[u], out + u) << (u * WIDTH);
+            else if (in->op == OP_EXP && *(const double *)b) EACH(u) done |= quick_exp(a[u], out + u) << (u * WIDTH);
+            else if (in->op == OP_LN && *(const double *)b) EACH(u) done |= quick_ln(a[u], out + u) << (u * WIDTH);
+            apply_by_lane(in->op, out, a, b, reg[in->c], busy & ~done);
         }
     }
 }

@@ -14,7 +14,7 @@ static double power(double base, double exponent)
         return result;
     }
     if (base < 0 && base > ROUNDING_BELOW_ZERO && exponent != floor(exponent)) base = 0;
-    return pow(base, exponent);
+    return exponent == 0.5 ? sqrt(base) : pow(base, exponent);
 }
 
 /* The recurrence up to 10, then the asymptotic series. */
@@ -49,8 +49,8 @@ double apply_operation(int op, double a, double b, double c)
     case OP_FLOOR: return floor(a);
     case OP_CEIL: return ceil(a);
     case OP_SQRT: return a < 0 && a > ROUNDING_BELOW_ZERO ? 0 : sqrt(a);
-    case OP_EXP: return exp(a);
-    case OP_LN: return log(a);
+    case OP_EXP: return b && quick_exp(a, &c) ? c : exp(a); /* b is 1 if a changes with the state */
+    case OP_LN: return b && quick_ln(a, &c) ? c : log(a);
     case OP_LOG10: return log10(a);
     case OP_SIN: return sin(a);
     case OP_COS: return cos(a);

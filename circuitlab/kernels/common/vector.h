@@ -61,6 +61,19 @@ INLINE vec magnitude(vec x) { return as_vec(as_bits(x) & (UINT64_MAX >> 1)); }
 INLINE vec minimum(vec a, vec b) { return pick(less(b, a), b, a); }
 INLINE vec maximum(vec a, vec b) { return pick(less(a, b), b, a); }
 
+INLINE vec root(vec x)
+{
+#if WIDTH == 8
+    return _mm512_sqrt_pd(x);
+#elif WIDTH == 4
+    return _mm256_sqrt_pd(x);
+#elif WIDTH == 2
+    return (vec){sqrt(x[0]), sqrt(x[1])};
+#else
+    return sqrt(x);
+#endif
+}
+
 /* For a positive normal x = 2^k m with m near 1: k ln 2 + 2 atanh((m - 1) / (m + 1)).
  * The minimax coefficients are those published with fdlibm. */
 INLINE vec logarithm(vec x)
@@ -85,6 +98,11 @@ INLINE vec exponential(vec x)
     vec odd = 1. / 6 + q * (1. / 120 + q * (1. / 5040 + q * (1. / 362880 + q * (1. / 39916800 + q * (1. / 6227020800)))));
     return as_vec(as_bits(1 + (r + q * (even + r * odd))) + (as_bits(shifted) << 52));
 }
+
+/* These three return the lanes in which their result is to be used. */
+INLINE uint64_t quick_exp(vec x, vec *result) { return *result = exponential(x), lanes_of(less(magnitude(x), splat(700))); }
+INLINE uint64_t quick_ln(vec x, vec *result) { return *result = logarithm(x), lanes_of(less(splat(1e-300), x) & less(x, splat(1e300))); }
+INLINE uint64_t quick_root(vec x, vec *result) { return *result = root(x), lanes_of(at_most(splat(0), x)); }
 
 /* base^exponent as exp(exponent ln base). Returns the lanes in which that is to be used:
  * not outside the functions' ranges, and not for the powers that people expect to be exact. */

@@ -14,7 +14,7 @@ typedef struct {
     double peak, trough, level;
     double time, episodes;    /* in its phase, and how often it left it */
     double since, first_exit; /* since is NaN outside the phase */
-    int began_inside;
+    int began_inside, is_eventful;
 } Signal;
 
 typedef struct {
@@ -96,19 +96,14 @@ static void time_dominance(Measure *measure, int count, double time, double step
     }
 }
 
-static void time_pulses(Measure *measure, int count, double time, double step, double from, double to)
+static void time_pulses(Signal *signal, const Measure *measure, const Quartic *curve, const Step *step, const double ends[3])
 {
-    for (int s = 0; s < count; s++) {
-        Signal *signal = measure->signals + s;
-        const Quartic *curve = measure->curves + s;
-        const double ends[3] = {from, quartic_turn(curve, from, to), to};
-        for (int side = 0; side < 2; side++) {
-            int above = quartic_at(curve, ends[side + 1]) > signal->level;
-            if (above != isnan(signal->since)) continue;
-            double at = time + step * quartic_crossing(curve, signal->level, ends[side], ends[side + 1]);
-            if (above) enter(measure, signal, at);
-            else leave(signal, at);
-        }
+    for (int side = 0; side < 2; side++) {
+        int above = quartic_at(curve, ends[side + 1]) > signal->level;
+        if (above != isnan(signal->since)) continue;
+        double at = step->time + step->length * quartic_crossing(curve, signal->level, ends[side], ends[side + 1]);
+        if (above) enter(measure, signal, at);
+        else leave(signal, at);
     }
 }
 
@@ -130,20 +125,27 @@ static void close_turn(const Measure *measure, Signal *signal, double end, doubl
     out[3] = signal->trough;
 }
 
-/* Most steps hold no extreme and no change of phase, which their bounds show at little cost. */
-static int is_uneventful(const Measure *measure)
+/* Most steps hold no extreme and no change of phase, which their bounds show at little cost.
+ * Marks the signals that need a closer look, and says whether the lead may change. */
+static int screen(Measure *measure, double reach)
 {
     double least_lead = -INFINITY, rival = -INFINITY;
     for (int s = 0; s < measure->count; s++) {
-        const Signal *signal = measure->signals + s;
+        Signal *signal = measure->signals + s;
         const double *c = measure->curves[s].c, stray = fabs(c[2]) + fabs(c[3]) + fabs(c[4]);
         const double low = c[0] + smaller(c[1], 0) - stray, high = c[0] + larger(c[1], 0) + stray;
-        if (!(low >= signal->trough && high <= signal->peak)) return 0;
-        if (!measure->dominance && (isnan(signal->since) ? high > signal->level : low <= signal->level)) return 0;
+        const int may_cross = !measure->dominance && (isnan(signal->since) ? high > signal->level : low <= signal->level);
+        signal->is_eventful = !measure->begun || may_cross || !(low >= signal->trough && high <= signal->peak);
+        if (signal->is_eventful && measure->begun && !may_cross && fabs(c[1]) > 4 * stray) { /* it does not turn */
+            const double end = quartic_at(measure->curves + s, reach);
+            signal->peak = larger(signal->peak, larger(c[0], end));
+            signal->trough = smaller(signal->trough, smaller(c[0], end));
+            signal->is_eventful = 0;
+        }
         if (s == measure->leader) least_lead = low;
         else rival = larger(rival, high);
     }
-    return !measure->dominance || least_lead > rival;
+    return measure->dominance && !(measure->begun && least_lead > rival);
 }
 
 static Answer observe(void *memory, const Step *step)
@@ -152,18 +154,20 @@ static Answer observe(void *memory, const Step *step)
     const double first = measure->begun ? 0 : larger((measure->start - step->time) / step->length, 0), span = step->reach - first;
     if (span <= 0) return CARRY_ON;
     step->ask->signal_curves(step, measure->curves);
-    if (measure->begun && is_uneventful(measure)) return CARRY_ON;
+    const int is_contested = screen(measure, step->reach);
     for (int piece = 0; piece <= PIECES; piece++) { /* piece 0 is the jump that an event may have made */
         double from = first + span * (piece ? piece - 1 : 0) / PIECES, to = first + span * piece / PIECES;
         for (int s = 0; s < measure->count; s++) {
             Signal *signal = measure->signals + s;
-            double end = quartic_at(measure->curves + s, to);
-            double at = piece ? quartic_turn(measure->curves + s, from, to) : from;
-            double turn = at == from ? end : quartic_at(measure->curves + s, at);
+            if (!signal->is_eventful) continue;
+            const Quartic *curve = measure->curves + s;
+            const double ends[3] = {from, piece ? quartic_turn(curve, from, to) : from, to};
+            const double end = quartic_at(curve, to), turn = ends[1] == from ? end : quartic_at(curve, ends[1]);
             signal->peak = larger(signal->peak, larger(end, turn));
             signal->trough = smaller(signal->trough, smaller(end, turn));
+            if (!measure->dominance) time_pulses(signal, measure, curve, step, ends);
         }
-        (measure->dominance ? time_dominance : time_pulses)(measure, measure->count, step->time, step->length, from, to);
+        if (is_contested) time_dominance(measure, measure->count, step->time, step->length, from, to);
         measure->begun = 1;
     }
     return CARRY_ON;

@@ -14,6 +14,8 @@
 #define LONGEST_LAG 64 /* marks in one period */
 #define SHORT_LAG 4
 #define RING (LONGEST_LAG + 1)
+#define FIRST_PATIENCE 500 /* steps without a mark, after which another reference is tried */
+#define LONGEST_REVIEW 30000 /* steps, after which a run that has swung often ends whatever its trend */
 #define LOOSEST_RTOL 1e-4
 #define END_OF_TIME 1e25
 
@@ -76,6 +78,24 @@ static void follow(Cycle *cycle, const Step *step, int reference)
     cycle->count = cycle->streak_lag = 0;
     cycle->candidate.due = 0;
     cycle->last_mark_step = step->attempts;
+    for (int i = 0; i < cycle->relevant.rows; i++) {
+        double value = REG(step->state, cycle->relevant.at[i]);
+        cycle->now[i] = (Extent){value, value, value};
+    }
+}
+
+/* The other species that has gone back on itself most since the last mark, against its size; or -1. */
+static int liveliest(const Cycle *cycle, const Step *step)
+{
+    int found = -1;
+    double most = 0;
+    for (int i = 0; i < cycle->relevant.rows; i++) {
+        const Extent seen = cycle->now[i];
+        const double back = seen.high - seen.low - fabs(REG(step->state, cycle->relevant.at[i]) - seen.value);
+        const double share = back / noise(&cycle->rest, step, i, larger(seen.high, -seen.low));
+        if (i != cycle->reference && share > most) most = share, found = i;
+    }
+    return most > 0.5 ? found : -1;
 }
 
 /* The more turns a run has needed, the more times its last change is still to come. */
@@ -106,14 +126,10 @@ static Answer start(void *memory, const Step *step)
     cycle->rtol = needed_rtol(cycle);
     cycle->returned = 0;
     cycle->calm = 0;
-    cycle->patience = 1000;
+    cycle->patience = FIRST_PATIENCE;
     drive_start(&cycle->drive);
     trend_start(&cycle->trend);
     rest_start(&cycle->rest, &cycle->drive, step, cycle->request.rtol, 0);
-    for (int i = 0; i < cycle->relevant.rows; i++) {
-        double value = REG(step->state, cycle->relevant.at[i]);
-        cycle->now[i] = (Extent){value, value, value};
-    }
     follow(cycle, step, 0);
     return (Answer){RUNNING, cycle->rtol, -1};
 }
@@ -203,7 +219,7 @@ static void set_mark(Cycle *cycle, const Step *step, double fraction)
         Quartic curve = step->ask->species_curve(step, cycle->relevant.at[i]);
         double value = quartic_at(&curve, fraction);
         extents[i] = (Extent){value, cycle->now[i].low, cycle->now[i].high};
-        cycle->now[i].low = cycle->now[i].high = value;
+        cycle->now[i] = (Extent){value, value, value};
     }
     double swing = cycle->peak - cycle->trough, time = step->time + fraction * step->length;
     cycle->marks[cycle->count++ % RING] = (Mark){time, swing, cycle->drive.settings};
@@ -269,8 +285,9 @@ static void follow_reference(Cycle *cycle, const Step *step)
         cycle->now[i].high = larger(cycle->now[i].high, value);
     }
     if (step->attempts - cycle->last_mark_step > cycle->patience) {
-        cycle->patience += cycle->patience / (cycle->relevant.rows + 1) + 1;
-        follow(cycle, step, (cycle->reference + 1) % cycle->relevant.rows);
+        const int other = liveliest(cycle, step);
+        cycle->last_mark_step = step->attempts;
+        if (other >= 0) cycle->patience += cycle->patience / 2, follow(cycle, step, other);
     }
     seek_calm(cycle, step);
     Quartic curve = step->ask->species_curve(step, cycle->relevant.at[cycle->reference]);
@@ -294,10 +311,11 @@ static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, in
 {
     if (step->attempts < cycle->request.review_after) return TOO_SOON_TO_SAY;
     const double steps_left = cycle->request.steps_left - (double)step->attempts;
-    const enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
-    const int may_change = !heading || step->time < cycle->request.not_before || input_will_change(&cycle->drive, step) ||
-                           (heading == AIMLESS && nearly_returns(cycle, step)) ||
-                           (heading == STUCK && cycle->relevant.rows < cycle->network->states); /* the others may set the pace */
+    enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
+    if (heading == AIMLESS && nearly_returns(cycle, step)) heading = TOO_SOON_TO_SAY;
+    if (heading == STUCK && cycle->relevant.rows < cycle->network->states) heading = TOO_SOON_TO_SAY; /* the others may set the pace */
+    if (has_swung && cycle->count > LONGEST_LAG && step->attempts > cycle->request.review_after + LONGEST_REVIEW) heading = AIMLESS;
+    const int may_change = heading && (step->time < cycle->request.not_before || input_will_change(&cycle->drive, step));
     return may_change ? TOO_SOON_TO_SAY : heading;
 }
 

@@ -1,7 +1,7 @@
 #include "trend.h"
 
 #define STRETCH_SWINGS 8
-#define STRETCH_STEPS 500 /* without a swing */
+#define STRETCH_STEPS 500 /* without a swing, unless swings have been further apart */
 #define E_FOLDS_TO_SETTLE 5
 
 void trend_start(Trend *trend) { trend->full = -1; }
@@ -52,16 +52,29 @@ static enum Heading judge(const Trend *trend, const Rest *rest, const Step *step
     for (int i = 0; i < rest->species.rows; i++) {
         const int low = direction(trend, rest, step, i, 0), high = direction(trend, rest, step, i, 1);
         is_aimless &= !low && !high;
-        if (!low || low != high) continue;
+        const double last = end_of(trend, rest, STRETCHES - 1, i, high > 0);
+        if (!low || low != high || high * last < 0.99 * REG(step->peaks, rest->species.at[i])) continue;
         const double slowing = log(pace(trend, rest, i, high > 0, 0) / pace(trend, rest, i, high > 0, STRETCHES / 2));
         if (slowing * steps_left < E_FOLDS_TO_SETTLE * half) return *culprit = rest->species.at[i], DRIFTS;
     }
     return is_aimless ? AIMLESS : TOO_SOON_TO_SAY;
 }
 
+static void join_pairs(Trend *trend, int n)
+{
+    for (int k = 0; k < STRETCHES / 2; k++) {
+        for (int i = 0; i < n; i++) trend->ranges[k * n + i] = join(trend->ranges[2 * k * n + i], trend->ranges[(2 * k + 1) * n + i]);
+        const int swings = trend->stretches[2 * k].swings;
+        trend->stretches[k] = trend->stretches[2 * k + 1];
+        trend->stretches[k].swings += swings;
+    }
+    trend->full /= 2, trend->length *= 2;
+}
+
 static void open_stretch(Trend *trend, const Rest *rest, const Step *step)
 {
     const int n = rest->species.rows;
+    if (trend->full == STRETCHES && trend->length < STRETCH_SWINGS && trend->stretches[0].swings) join_pairs(trend, n);
     if (trend->full == STRETCHES) {
         trend->full--;
         memmove(trend->ranges, trend->ranges + n, (size_t)trend->full * n * sizeof(Range));
@@ -69,7 +82,7 @@ static void open_stretch(Trend *trend, const Rest *rest, const Step *step)
     }
     for (int i = 0; i < n; i++) trend->ranges[trend->full * n + i] = (Range){INFINITY, -INFINITY};
     trend->stretches[trend->full].swings = 0;
-    trend->last_swing = step->attempts;
+    trend->last_end = step->attempts;
 }
 
 /* Steps are too coarse to land on the peaks, so the curves between them count. */
@@ -82,11 +95,19 @@ static void widen(Range *range, const Step *step, int species)
 
 enum Heading trend_observe(Trend *trend, const Rest *rest, const Step *step, int has_swung, double steps_left, int *culprit)
 {
-    if (trend->full < 0) trend->full = 0, open_stretch(trend, rest, step);
+    if (trend->full < 0) {
+        *trend = (Trend){.ranges = trend->ranges, .last_swing = step->attempts, .patience = STRETCH_STEPS, .length = 2};
+        open_stretch(trend, rest, step);
+    }
     for (int i = 0; i < rest->species.rows; i++) widen(trend->ranges + trend->full * rest->species.rows + i, step, rest->species.at[i]);
     Stretch *stretch = trend->stretches + trend->full;
-    if (has_swung) stretch->swings++, trend->last_swing = step->attempts;
-    if (stretch->swings < STRETCH_SWINGS && step->attempts - trend->last_swing < STRETCH_STEPS) return TOO_SOON_TO_SAY;
+    if (has_swung) {
+        trend->patience = (int64_t)larger((double)trend->patience, 2. * (double)(step->attempts - trend->last_swing));
+        trend->last_swing = step->attempts;
+        stretch->swings++;
+    }
+    const int is_overdue = step->attempts >= trend->last_swing + trend->patience && step->attempts >= trend->last_end + trend->patience;
+    if (stretch->swings < trend->length && !is_overdue) return TOO_SOON_TO_SAY;
     *stretch = (Stretch){step->time, step->attempts, step->clock_stops, stretch->swings};
     const enum Heading heading = ++trend->full == STRETCHES ? judge(trend, rest, step, steps_left, culprit) : TOO_SOON_TO_SAY;
     open_stretch(trend, rest, step);

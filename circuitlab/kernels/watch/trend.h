@@ -13,11 +13,12 @@ typedef struct {
     Range *ranges; /* [STRETCHES][species], the oldest first */
     Stretch stretches[STRETCHES];
     int full;      /* how many have ended */
-    int64_t last_swing;
+    int length;    /* in swings. It doubles, since a drift shows sooner than the lack of any trend */
+    int64_t last_swing, last_end, patience; /* in steps */
 } Trend;
 
-/* An AIMLESS run swings over the same ranges for good. One that DRIFTS has a species on its way
- * up or down, which slows too little to settle in the steps that are left. One that is STUCK
+/* An AIMLESS run swings over the same ranges for good. One that DRIFTS has a species that grows
+ * to new sizes, and slows too little to settle in the steps that are left. One that is STUCK
  * hardly moves, and yet its steps stay short. */
 enum Heading { TOO_SOON_TO_SAY, AIMLESS, STUCK, DRIFTS };
 
