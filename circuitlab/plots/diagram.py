@@ -166,6 +166,7 @@ def _style(kind: str, scale: float = 1) -> dict[str, Any]:
         "linewidth": 1.4 * scale,
         "mutation_scale": 14 * scale,
         "clip_on": False,
+        "in_layout": False,  # measuring an arrow is slow, and it lies among the nodes anyway
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 
-_MOST_NODES = 300  # beyond which the better layout takes too long
+_MOST_NODES = 200  # beyond which the better layout takes too long
 
 
 def positions(links: "nx.Graph[str]") -> dict[str, Floats]:
@@ -27,7 +27,7 @@ def positions(links: "nx.Graph[str]") -> dict[str, Floats]:
     ends = np.array([[nodes.index(a), nodes.index(b)] for a, b in links.edges], int).reshape(-1, 2)
     lengths = np.array([list(row.values()) for row in wanted.values()])
     layouts = []
-    for _ in range(int(np.clip(600 // len(links), 1, 12))):
+    for _ in range(int(np.clip(10_000 // len(links) ** 2, 1, 12))):
         start = dict(zip(nodes, generator.normal(size=(len(nodes), 2)), strict=True))
         points = np.array(list(nx.kamada_kawai_layout(links, dist=wanted, pos=start).values()))
         gaps = np.linalg.norm(points[:, None] - points, axis=2)[lengths > 0] / lengths[lengths > 0]
