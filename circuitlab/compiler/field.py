@@ -16,6 +16,16 @@ from .layout import layout_of
 Function = Callable[[float, Floats], Floats]
 
 
+def _needed(program: Table, registers: Table) -> Table:
+    """The instructions that the registers are made from."""
+    wanted, kept = set(registers.ravel().tolist()), []
+    for row, (_, out, *operands) in reversed(list(enumerate(program.tolist()))):
+        if out in wanted:
+            wanted.update(operands)
+            kept.append(row)
+    return program[kept[::-1]]
+
+
 class VectorField:
     """Every method takes rows in the circuit's layout, and gives a result for each.
 
@@ -28,11 +38,13 @@ class VectorField:
         # One more column takes the derivatives by time, which are not asked for here.
         entries = np.array(list(equations.pattern.places), dtype=int).reshape(-1, 2)
         row, column = entries[equations.jacobian[:, 0]].T
+        self._for_rates = _needed(equations.network.refresh, equations.rates[:, 1:])
         self._cells = row * (self.size + 1) + column % (self.size + 1)
 
     def _terms(self, terms: Table, rows: Floats) -> Floats:
         network = self._equations.network
-        factors = evaluate(network.refresh, network.literals, terms[:, 1:].flatten(), rows)
+        program = self._for_rates if terms is self._equations.rates else network.refresh
+        factors = evaluate(program, network.literals, terms[:, 1:].flatten(), rows)
         with np.errstate(all="ignore"):
             products: Floats = factors[:, 0::3] * factors[:, 1::3] * factors[:, 2::3]
         return products
@@ -51,6 +63,10 @@ class VectorField:
         """The gains and losses of each species added up, which its net rate is small against."""
         terms = self._equations.rates
         return self._sum(np.abs(self._terms(terms, rows)), terms[:, 0], self.size)
+
+    def rates_and_turnover(self, rows: Floats) -> tuple[Floats, Floats]:
+        values, species = self._terms(self._equations.rates, rows), self._equations.rates[:, 0]
+        return self._sum(values, species, self.size), self._sum(np.abs(values), species, self.size)
 
     def jacobians(self, rows: Floats, *, gross: bool = False) -> Floats:
         """With `gross`, the sizes of the terms of each entry are added up, as in `turnover`."""

@@ -23,6 +23,10 @@ class Drive(IntEnum):
     CHANGING = 4  # they have yet to settle
 
 
+def _finite(values: Floats) -> Floats:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
 def _samples(flow: Flow, row: Floats, sizes: Floats, times: Floats) -> tuple[Floats, Floats]:
     """The rates and signals at these times, by state and by time; and how large their terms get."""
     rows = np.tile(row, (2, times.size, 1))
@@ -31,11 +35,12 @@ def _samples(flow: Flow, row: Floats, sizes: Floats, times: Floats) -> tuple[Flo
     rows[1][:, 1 + flow.species] = units_of(sizes)[: len(flow.species)] * (
         0.3 + flow.species * math.pi % 0.7
     )
-    rows, field = rows.reshape(-1, len(row)), field_of(flow.circuit)
+    rows = rows.reshape(-1, len(row))
     signals = values_at(flow.circuit, flow.signals, rows)
+    rates, turnover = field_of(flow.circuit).rates_and_turnover(rows)
     values, scales = (
-        np.nan_to_num(np.hstack([each[:, flow.species], other])).reshape(2, times.size, -1)
-        for each, other in ((field.rates(rows), signals), (field.turnover(rows), np.abs(signals)))
+        _finite(np.hstack([each[:, flow.species], other])).reshape(2, times.size, -1)
+        for each, other in ((rates, signals), (turnover, np.abs(signals)))
     )
     return values, scales.max(axis=1, keepdims=True)
 

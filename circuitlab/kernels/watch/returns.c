@@ -313,7 +313,6 @@ static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, in
     const double steps_left = cycle->request.steps_left - (double)step->attempts;
     enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
     if (heading == AIMLESS && nearly_returns(cycle, step)) heading = TOO_SOON_TO_SAY;
-    if (heading == STUCK && cycle->relevant.rows < cycle->network->states) heading = TOO_SOON_TO_SAY; /* the others may set the pace */
     if (has_swung && cycle->count > LONGEST_LAG && step->attempts > cycle->request.review_after + LONGEST_REVIEW) heading = AIMLESS;
     const int may_change = heading && (step->time < cycle->request.not_before || input_will_change(&cycle->drive, step));
     return may_change ? TOO_SOON_TO_SAY : heading;

@@ -28,25 +28,17 @@ static double pace(const Trend *trend, const Rest *rest, int species, int is_hig
            (trend->stretches[to].time - trend->stretches[from].time);
 }
 
-static int is_stuck(const Trend *trend, const Rest *rest, const Step *step)
+/* At this pace, the steps that are left would not add a tenth to its time. */
+static int is_stuck(const Trend *trend, const Rest *rest, const Step *step, double steps_left)
 {
     const Stretch *first = trend->stretches;
-    if (step->clock_stops > first->clock_stops || step->time - rest->origin > 10 * (first->time - rest->origin)) return 0;
-    for (int i = 0; i < rest->species.rows; i++) {
-        Range whole = trend->ranges[i];
-        for (int k = 0; k < STRETCHES; k++) {
-            if (trend->stretches[k].swings) return 0;
-            whole = join(whole, trend->ranges[k * rest->species.rows + i]);
-        }
-        if (whole.high - whole.low > 1e-2 * REG(step->peaks, rest->species.at[i])) return 0;
-    }
-    return rest->anchor_time > first->time; /* or else it is proving its rest */
+    return (step->time - first->time) * steps_left < 0.1 * (step->time - rest->origin) * (double)(step->attempts - first->attempts);
 }
 
 static enum Heading judge(const Trend *trend, const Rest *rest, const Step *step, double steps_left, int *culprit)
 {
     const double half = (double)(trend->stretches[STRETCHES - 1].attempts - trend->stretches[STRETCHES / 2 - 1].attempts);
-    if (is_stuck(trend, rest, step)) return STUCK;
+    if (is_stuck(trend, rest, step, steps_left)) return STUCK;
     int is_aimless = 1;
     for (int k = 0; k < STRETCHES; k++) is_aimless &= trend->stretches[k].swings >= STRETCH_SWINGS;
     for (int i = 0; i < rest->species.rows; i++) {
@@ -108,7 +100,7 @@ enum Heading trend_observe(Trend *trend, const Rest *rest, const Step *step, int
     }
     const int is_overdue = step->attempts >= trend->last_swing + trend->patience && step->attempts >= trend->last_end + trend->patience;
     if (stretch->swings < trend->length && !is_overdue) return TOO_SOON_TO_SAY;
-    *stretch = (Stretch){step->time, step->attempts, step->clock_stops, stretch->swings};
+    *stretch = (Stretch){step->time, step->attempts, stretch->swings};
     const enum Heading heading = ++trend->full == STRETCHES ? judge(trend, rest, step, steps_left, culprit) : TOO_SOON_TO_SAY;
     open_stretch(trend, rest, step);
     return heading;

@@ -7,7 +7,7 @@
 
 #define STRETCHES 8
 
-typedef struct { double time; int64_t attempts, clock_stops; int swings; } Stretch; /* at its end */
+typedef struct { double time; int64_t attempts; int swings; } Stretch; /* at its end */
 
 typedef struct {
     Range *ranges; /* [STRETCHES][species], the oldest first */
@@ -19,7 +19,7 @@ typedef struct {
 
 /* An AIMLESS run swings over the same ranges for good. One that DRIFTS has a species that grows
  * to new sizes, and slows too little to settle in the steps that are left. One that is STUCK
- * hardly moves, and yet its steps stay short. */
+ * takes steps that have become too short to lead anywhere. */
 enum Heading { TOO_SOON_TO_SAY, AIMLESS, STUCK, DRIFTS };
 
 void trend_start(Trend *);
