@@ -56,7 +56,7 @@ def _suspects(flow: Flow, rows: Floats, jacobians: Floats) -> Integers:
     ranks = free_directions(flow.circuit, rows[found], 1 + flow.species, ones, ones == 0)[1]
     is_free = np.argsort(np.argsort(-np.abs(values), axis=1), axis=1) < ranks[:, None]
     blur = 1e-12 * np.abs(jacobians[found]).max(axis=(1, 2))[:, None]
-    return found[(values.real > np.where(is_free, -blur, blur)).any(axis=1)]
+    return np.asarray(found[(values.real > np.where(is_free, -blur, blur)).any(axis=1)])
 
 
 def _growing_modes(flow: Flow, rows: Floats) -> Iterator[tuple[int, complex, Column]]:

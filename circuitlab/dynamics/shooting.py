@@ -300,7 +300,7 @@ class _Newton:
         way = times(
             across(search.maps.velocity), times(coordinates, (rests - shots.rows)[:, places])
         )
-        # A multiplier that is off would hardly lead to the rest, so its error need not damp the step.
+        # A wrong multiplier would hardly lead to the rest, so its error need not damp the step.
         sharp = attrs.evolve(search.maps, noise=search.maps.noise / 100)
         sharp.aim(np.zeros(len(search)))
         newton = times(sharp.solver, residual)

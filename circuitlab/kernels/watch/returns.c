@@ -20,7 +20,7 @@
 #define END_OF_TIME 1e25
 
 typedef struct { double value, low, high; } Extent; /* at a mark, and since the mark before */
-typedef struct { double time, swing, settings; } Mark;
+typedef struct { double time, swing, settings; int input_will_change; } Mark;
 /* Smaller moves than 10 rtol are no moves. A return counts within `closeness`, after so many `marks`,
  * and with `whole_inputs` only if every recurring input has switched in the meantime. If it
  * is `unaided`, no shooting will follow, and the return has to be proof by itself.
@@ -166,11 +166,11 @@ static double distance(const Cycle *cycle, const Step *step, int lag, double eno
     return worst;
 }
 
-/* The species may repeat while what drives them does not. */
+/* The species may repeat while what drives them does not, as in the last turn of a schedule. */
 static int drive_repeats(Cycle *cycle, const Step *step, int lag)
 {
     const Mark *now = cycle->marks + (cycle->count - 1) % RING, *before = cycle->marks + (cycle->count - 1 - lag) % RING;
-    return !settings_differ(now->settings, before->settings, cycle->request.rtol) &&
+    return !before->input_will_change && !settings_differ(now->settings, before->settings, cycle->request.rtol) &&
            (!cycle->request.whole_inputs || inputs_seen_since(&cycle->drive, step, before->time, 0));
 }
 
@@ -222,18 +222,17 @@ static void set_mark(Cycle *cycle, const Step *step, double fraction)
         cycle->now[i] = (Extent){value, value, value};
     }
     double swing = cycle->peak - cycle->trough, time = step->time + fraction * step->length;
-    cycle->marks[cycle->count++ % RING] = (Mark){time, swing, cycle->drive.settings};
+    cycle->marks[cycle->count++ % RING] = (Mark){time, swing, cycle->drive.settings, input_will_change(&cycle->drive, step)};
     cycle->last_mark_step = step->attempts;
     cycle->relative_swing = smaller(1, swing / larger(fabs(cycle->peak), fabs(cycle->trough)));
     int may_end = (cycle->request.unaided || cycle->rtol <= 3 * needed_rtol(cycle)) && cycle->count >= cycle->request.marks &&
-                  time >= cycle->request.not_before && cycle->calm > 0;
+                  time >= cycle->request.not_before && cycle->calm > 0 && !cycle->marks[(cycle->count - 1) % RING].input_will_change;
     cycle->rtol = needed_rtol(cycle);
     cycle->calm = 0;
     for (int lag = 1; may_end && lag <= LONGEST_LAG && lag < cycle->count; lag++) {
         double apart = distance(cycle, step, lag, closeness(cycle));
         if (!(apart <= closeness(cycle)) || !drive_repeats(cycle, step, lag)) continue;
-        if (!is_worth_a_shot(cycle, lag, apart) || input_will_change(&cycle->drive, step)) break;
-        if (cycle->request.unaided && !is_proof(cycle, step, lag, time)) break;
+        if (!is_worth_a_shot(cycle, lag, apart) || (cycle->request.unaided && !is_proof(cycle, step, lag, time))) break;
         report_return(cycle, step, lag, apart);
         cycle->returned = 1;
         return;
@@ -314,8 +313,10 @@ static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, in
     enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
     if (heading == AIMLESS && nearly_returns(cycle, step)) heading = TOO_SOON_TO_SAY;
     if (has_swung && cycle->count > LONGEST_LAG && step->attempts > cycle->request.review_after + LONGEST_REVIEW) heading = AIMLESS;
-    const int may_change = heading && (step->time < cycle->request.not_before || input_will_change(&cycle->drive, step));
-    return may_change ? TOO_SOON_TO_SAY : heading;
+    if (!heading || !(step->time < cycle->request.not_before || input_will_change(&cycle->drive, step))) return heading;
+    cycle->request.review_after = (double)step->attempts;
+    trend_start(&cycle->trend);
+    return TOO_SOON_TO_SAY;
 }
 
 /* The culprit of a run that was only as good as still, or is unsettled, is what moves most. */

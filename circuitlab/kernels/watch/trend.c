@@ -46,7 +46,8 @@ static enum Heading judge(const Trend *trend, const Rest *rest, const Step *step
         is_aimless &= !low && !high;
         const double last = end_of(trend, rest, STRETCHES - 1, i, high > 0);
         if (!low || low != high || high * last < 0.99 * REG(step->peaks, rest->species.at[i])) continue;
-        const double slowing = log(pace(trend, rest, i, high > 0, 0) / pace(trend, rest, i, high > 0, STRETCHES / 2));
+        const double late = pace(trend, rest, i, high > 0, STRETCHES / 2), slowing = log(pace(trend, rest, i, high > 0, 0) / late);
+        if (late * step->time < 0.25 * fabs(last)) continue; /* it has slowed a lot since the start */
         if (slowing * steps_left < E_FOLDS_TO_SETTLE * half) return *culprit = rest->species.at[i], DRIFTS;
     }
     return is_aimless ? AIMLESS : TOO_SOON_TO_SAY;
@@ -102,6 +103,8 @@ enum Heading trend_observe(Trend *trend, const Rest *rest, const Step *step, int
     if (stretch->swings < trend->length && !is_overdue) return TOO_SOON_TO_SAY;
     *stretch = (Stretch){step->time, step->attempts, stretch->swings};
     const enum Heading heading = ++trend->full == STRETCHES ? judge(trend, rest, step, steps_left, culprit) : TOO_SOON_TO_SAY;
+    const int is_first_sign = heading == DRIFTS && !trend->seemed_to_drift; /* the paces are rough */
+    if (trend->full == STRETCHES) trend->seemed_to_drift = heading == DRIFTS;
     open_stretch(trend, rest, step);
-    return heading;
+    return is_first_sign ? TOO_SOON_TO_SAY : heading;
 }

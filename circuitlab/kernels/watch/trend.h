@@ -14,6 +14,7 @@ typedef struct {
     Stretch stretches[STRETCHES];
     int full;      /* how many have ended */
     int length;    /* in swings. It doubles, since a drift shows sooner than the lack of any trend */
+    int seemed_to_drift;
     int64_t last_swing, last_end, patience; /* in steps */
 } Trend;
 
