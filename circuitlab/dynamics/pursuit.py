@@ -350,7 +350,8 @@ class Pursuit:
         # An unstable cycle may be part of a longer pattern, which returns more closely.
         closest = np.where(shots.outcome == Outcome.UNSTABLE, 1e-4, self.tolerance)
         closer = np.maximum(np.minimum(asked.closeness, distance) / 4, closest)
-        is_close_enough = (shots.drive == Drive.CHANGING) | (is_lost & (asked.marks < 32))
+        may_close_in = is_lost & (asked.marks < 32) & (distance > asked.closeness / 100)
+        is_close_enough = (shots.drive == Drive.CHANGING) | may_close_in
         asked.closeness = np.where(is_close_enough, asked.closeness, closer)
         asked.closeness[shots.drive == Drive.UNKNOWN] = self.tolerance / 10
         asked.marks = np.where(shots.outcome > 0, 2 * asked.marks + 4, asked.marks + 1)

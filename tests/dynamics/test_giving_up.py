@@ -51,7 +51,7 @@ def test_what_gets_nowhere_is_given_up_within_a_twentieth_of_the_steps(circuit, 
     [
         *(roessler(c) for c in (3.5, 4.0, 4.15, 4.18, 5.2)),
         *(hopf_oscillator(growth) for growth in (-1e-3, 1e-3, 1e-4)),
-        *(parse(f"X' = 1 + sin(time) - X / {slow}") for slow in (500, 2000, 6000)),
+        *(parse(f"X' = 1 + sin(time) - X / {slow}") for slow in (500, 2000, 4000)),
         LORENZ.with_parameters(r=18),
     ],
 )

@@ -313,7 +313,7 @@ static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, in
     enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
     if (heading == AIMLESS && nearly_returns(cycle, step)) heading = TOO_SOON_TO_SAY;
     if (has_swung && cycle->count > LONGEST_LAG && step->attempts > cycle->request.review_after + LONGEST_REVIEW) heading = AIMLESS;
-    if (!heading || !(step->time < cycle->request.not_before || input_will_change(&cycle->drive, step))) return heading;
+    if (!(heading || has_swung) || !(step->time < cycle->request.not_before || input_will_change(&cycle->drive, step))) return heading;
     cycle->request.review_after = (double)step->attempts;
     trend_start(&cycle->trend);
     return TOO_SOON_TO_SAY;
