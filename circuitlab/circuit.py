@@ -35,8 +35,9 @@ class Circuit(Model):
     Without `species`, they are those that the reactions name. `phases` names the species
     whose dominance defines the phases, and `time_scale` is an expression that reports also
     give durations in. `output` is the signal that Response measures, and `stimulus` holds its
-    `input`, `to` and `duration`. Two circuits are equal if they differ at most in the order of
-    their species and reactions, and in name, notes, time unit and presets.
+    `input`, `to` and `duration`. `constraints` maps conditions to messages, which `simulate` gives
+    as warnings if they fail. Two circuits are equal if they differ at most in the order of
+    their species and reactions, and in name, notes, time unit, presets and messages.
     """
 
     __slots__ = ()
@@ -58,6 +59,7 @@ class Circuit(Model):
         presets: Mapping[str, Mapping[str, Value]] | None = None,
         output: str = "",
         stimulus: Mapping[str, Value] | None = None,
+        constraints: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(
             species,
@@ -74,6 +76,7 @@ class Circuit(Model):
             presets=presets,
             output=output,
             stimulus=stimulus,
+            constraints=constraints,
         )
         validate(self)
 

@@ -44,7 +44,7 @@ _ONLY_FOR_TRACES = (
 @options.circuit_options
 @options.run_options
 @options.scheduler_option
-@click.option("--out", metavar="FILE", help="Save the fitted circuit: .yaml, .xml or .sbml.")
+@click.option("--out", metavar="FILE", help="Save the fitted circuit: .yaml, .xml or .ant.")
 @click.option("--table", metavar="FILE", help="Save the estimates: .csv or .tsv.")
 @options.plot_option
 @options.json_option
@@ -59,7 +59,10 @@ def fit(source: str, files: tuple[str, ...], **given: Any) -> None:
 
     output = Output(None, given["plot"], given["as_json"])
     _check_target(
-        "--out", given["out"], (".yaml", ".yml", ".xml", ".sbml"), [source, *files][bool(files) :]
+        "--out",
+        given["out"],
+        (".yaml", ".yml", ".xml", ".sbml", ".ant"),
+        [source, *files][bool(files) :],
     )
     _check_target("--table", given["table"], (".csv", ".tsv"), files)
     shared = {key: given[key] for key in ("starts", "seed", "workers")}

@@ -40,7 +40,7 @@ def _kept(name: str, text: str) -> tuple[float, float]:
 @click.option("--checkpoint", metavar="DIR", help="Keep finished work here, and resume from it.")
 @options.run_options
 @options.scheduler_option
-@click.option("--out", metavar="FILE", help="Save the best circuit: .yaml, .xml or .sbml.")
+@click.option("--out", metavar="FILE", help="Save the best circuit: .yaml, .xml or .ant.")
 @options.plot_option
 @options.json_option
 def improve(source: str, settings: tuple[str, ...], out: str | None, **given: Any) -> None:

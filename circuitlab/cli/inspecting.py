@@ -73,7 +73,14 @@ def _description(circuit: "Circuit") -> dict[str, Any]:
         "equations": circuit.equations().split("\n"),
         **{
             key: getattr(circuit, key)
-            for key in ("initial", "parameters", "observables", "presets", "stimulus")
+            for key in (
+                "initial",
+                "parameters",
+                "observables",
+                "presets",
+                "stimulus",
+                "constraints",
+            )
         },
         "conserved_totals": list(map(str, circuit.conserved_totals())),
     }
@@ -126,6 +133,7 @@ def show(
             "time_unit",
             "presets",
             "conserved_totals",
+            "constraints",
         )
         summary = [
             (
@@ -154,7 +162,7 @@ def show(
 @circuit_options
 @click.option("--out", metavar="FILE", help="The same as TARGET.")
 def convert(source: str, target: str | None, out: str | None, **chosen: Any) -> None:
-    """Write a circuit to TARGET, as YAML (.yaml) or SBML (.xml, .sbml)."""
+    """Write a circuit to TARGET, as YAML (.yaml), SBML (.xml, .sbml) or Antimony (.ant)."""
     from ..formats.circuits import save
 
     if not (path := target or out):

@@ -59,5 +59,5 @@ class _Commands(click.Group):
 def main() -> None:
     """Simulate and analyse pulse-generating gene circuits.
 
-    CIRCUIT is a name from 'circuitlab list', or a .yaml, .xml or .sbml file.
+    CIRCUIT is a name from 'circuitlab list', or a .yaml, .xml, .sbml, .ant or .omex file.
     """

@@ -139,7 +139,7 @@ def compare(words: tuple[str, ...], **given: Any) -> None:
 @click.option("--analyzer", help="The analyzer whose metrics are meant; by default phases.")
 @click.option("--tolerance", default=1e-3, help="The relative error allowed in each target.")
 @run_options
-@click.option("--out", metavar="FILE", help="Save the tuned circuit: .yaml, .xml or .sbml.")
+@click.option("--out", metavar="FILE", help="Save the tuned circuit: .yaml, .xml or .ant.")
 @plot_option
 @json_option
 def tune(source: str, words: tuple[str, ...], target: tuple[str, ...], **given: Any) -> None:

@@ -16,7 +16,7 @@ from ..base.errors import CircuitLabError, located, quoted
 from ..base.files import PathLike, as_path, read_text
 from ..circuit import Circuit
 from ..model.expression import Node, apply, number, parse, plain_spelling
-from .sbml.document import import_libsbml, open_document
+from .neighbours import Neighbours
 from .sbml.reader import circuit_from_sbml
 from .yaml.tree import Item, read_tree
 
@@ -191,26 +191,8 @@ def _check(petab: Any, frames: dict[str, Any], files: dict[str, list[Path]]) -> 
 
 def _circuit(path: Path, given: set[str]) -> Circuit:
     """The model may leave out the values that the tables give."""
-    text, libsbml = read_text(path, limits.CIRCUIT_FILE_BYTES), import_libsbml()
-    with located(str(path)):
-        document = open_document(libsbml, text)
-    model = document.getModel()
-    setters = [
-        each.setValue
-        for each in model.getListOfParameters()
-        if each.getId() in given and not each.isSetValue()
-    ]
-    setters += [
-        each.setInitialAmount
-        for each in model.getListOfSpecies()
-        if each.getId() in given
-        and not (each.isSetInitialAmount() or each.isSetInitialConcentration())
-    ]
-    for setter in setters:
-        setter(0.0)
-    return circuit_from_sbml(
-        libsbml.writeSBMLToString(document) if setters else text, str(path), path.stem
-    )
+    text = read_text(path, limits.CIRCUIT_FILE_BYTES)
+    return circuit_from_sbml(text, str(path), path.stem, Neighbours.of(path), given)
 
 
 def as_source(cell: str) -> float | str:

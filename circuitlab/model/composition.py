@@ -47,6 +47,7 @@ def combined(circuits: Sequence[Model], shared: Sequence[str], name: str) -> Arg
         "parameters": _merged("parameter", [circuit.parameters for circuit in circuits]),
         "observables": _merged("observable", [circuit.observables for circuit in circuits]),
         "events": [event for circuit in circuits for event in circuit.events],
+        "constraints": {k: v for circuit in circuits for k, v in circuit.constraints.items()},
         "phases": next((c.phases for c in circuits if c.phases), ()),
         "time_scale": next((c.time_scale for c in circuits if c.time_scale is not None), None),
         "output": next((c.output for c in circuits if c.output), ""),
@@ -202,6 +203,7 @@ def rewritten(circuit: Model, new: Callable[[str], str], read: Callable[[str], N
             )
             for e in circuit.events
         ],
+        "constraints": {rewrite(k): message for k, message in circuit.constraints.items()},
         "phases": [new(name) for name in circuit.phases],
         "time_scale": rewrite(circuit.time_scale),
         "output": new(circuit.output),

@@ -24,7 +24,8 @@ class Species:
 
     Reactions do not change a `constant` species. With `rate`, it is a variable with that rate
     of change. `compartment` names the parameter that holds its compartment's size, and
-    `is_amount` says that its value is an amount in there, not a concentration.
+    `is_amount` says that its value is an amount in there, not a concentration. The compartment of
+    an amount may change, and may be an observable or a variable.
     """
 
     name: str

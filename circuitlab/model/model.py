@@ -10,13 +10,13 @@ from ..base.errors import CircuitLabError, quoted, unknown
 from .elements import Event, Reaction, Species, formulas_of, kinetics_of
 from .expression import check_name, names_in
 from .notation import Statements, as_reactions
-from .values import FrozenMapping, Value, as_names, as_value, named_values
+from .values import FrozenMapping, Value, as_names, as_value, named_values, value_text
 
 M = TypeVar("M", bound="Model")
 Reactions = Reaction | str | Iterable[Any]
 ARGUMENTS = (
     *("species", "reactions", "parameters", "observables", "events", "phases", "time_scale"),
-    *("time_unit", "name", "notes", "presets", "output", "stimulus"),
+    *("time_unit", "name", "notes", "presets", "output", "stimulus", "constraints"),
 )
 
 
@@ -41,6 +41,7 @@ class Model:
     presets: Mapping[str, Mapping[str, Value]]
     output: str
     stimulus: Mapping[str, Value]
+    constraints: Mapping[str, str]
     species_names: tuple[str, ...]
     _structure: Structure
 
@@ -61,6 +62,7 @@ class Model:
         presets: Mapping[str, Mapping[str, Value]] | None = None,
         output: str = "",
         stimulus: Mapping[str, Value] | None = None,
+        constraints: Mapping[str, str] | None = None,
     ) -> None:
         steps = as_reactions(reactions)
         events = (events,) if isinstance(events, Event) else tuple(events)
@@ -82,6 +84,7 @@ class Model:
             FrozenMapping((str(k), named_values(v, "setting")) for k, v in (presets or {}).items()),
             output and check_name(output, "output"),
             named_values(stimulus, "stimulus"),
+            _as_constraints(constraints or {}),
         )
         names = tuple(member.name for member in members)
         for field, value in zip(
@@ -96,7 +99,8 @@ class Model:
     def _identity(self) -> Hashable:
         reactions = frozenset(Counter(self.reactions).items())
         rest = (self.parameters, self.observables, self.events, self.phases, self.time_scale)
-        return frozenset(self.species), reactions, rest, self.output, self.stimulus
+        aims = (self.output, self.stimulus, frozenset(self.constraints))
+        return frozenset(self.species), reactions, rest, aims
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
@@ -119,6 +123,14 @@ def renumbered(kind: type[M], model: Model, **fields: object) -> M:
     for name in attrs.fields_dict(Model):
         object.__setattr__(copy, name, fields.get(name, getattr(model, name)))
     return copy
+
+
+def _as_constraints(given: Mapping[str, str]) -> FrozenMapping[str]:
+    if not isinstance(given, Mapping):
+        raise CircuitLabError(
+            f"Give constraints as a mapping from conditions to messages, not {quoted(given)}."
+        )
+    return FrozenMapping((value_text(as_value(k)), str(v or "")) for k, v in given.items())
 
 
 def _listed(species: Iterable[Species | str]) -> Iterable[Species | str]:
@@ -164,6 +176,7 @@ def assemble(
         *(value for r in read.reactions for value in (kinetics_of(r), r.after)),
         *(text for event in events for text in (*event.assign, *formulas_of(event))),
         *(*observables.values(), *read.rates.values(), *start.values()),
+        *_as_constraints(settings.get("constraints") or {}),
     ]
     mentioned = {name for expression in expressions for name in names_in(expression)}
     names = dict.fromkeys([*species_in(read.reactions), *read.rates])

@@ -65,5 +65,10 @@ def pruned(circuit: Model, wanted: Iterable[str]) -> dict[str, Any]:
         "events": [
             attrs.evolve(e, assign=kept(e.assign)) for e in circuit.events if kept(e.assign)
         ],
+        "constraints": {
+            condition: message
+            for condition, message in circuit.constraints.items()
+            if set(names_in(condition)) <= needed | {"time"}
+        },
         "presets": {preset: kept(values) for preset, values in circuit.presets.items()},
     }

@@ -1,13 +1,13 @@
 """Checks that the parts of a circuit fit together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from ..base.errors import CircuitLabError, located, quoted, unknown
-from .elements import changes_of, flux_of, formulas_of, kinetics_of
-from .expression import Node, apply, as_node, names_in, symbol, walk
+from .elements import changes_of, flux_of, formulas_of, kinetics_of, size_of
+from .expression import PLACEMENTS, Node, apply, as_node, names_in, symbol, walk
 from .inputs import baseline_name, baseline_of, inputs_of
-from .model import Model
+from .model import Model, species_in
 from .values import Value, as_value
 
 STIMULUS_KEYS = ("input", "to", "duration")
@@ -42,6 +42,7 @@ def expressions_of(circuit: Model) -> Iterator[tuple[str, str]]:
         *(("The reaction", each, kinetics_of(each)) for each in circuit.reactions),
         *(("The reaction", each, each.after) for each in circuit.reactions),
         *(("The event", each, value) for each in circuit.events for value in formulas_of(each)),
+        *(("The constraint", each, each) for each in circuit.constraints),
         ("The time scale", circuit.time_scale, circuit.time_scale),
         *(("The stimulus's", *item) for item in circuit.stimulus.items()),
     ]
@@ -89,6 +90,7 @@ def validate(circuit: Model) -> None:
     definitions_of(circuit)
     _check_reactions(circuit)
     _check_parameters(circuit, kinds)
+    _check_compartments(circuit)
     watchable = {name for name, kind in kinds.items() if kind in ("species", "observable")}
     for name in circuit.phases:
         if name not in watchable:
@@ -168,21 +170,48 @@ def _check_parameters(circuit: Model, kinds: dict[str, str]) -> None:
     targets = {name for event in circuit.events for name in event.assign}
     for name in sorted(timed & targets):
         raise CircuitLabError(f"{name!r} follows the time, so an event cannot set it too.")
-    changing = changing_parameters(circuit, {"time", *targets})
-    for species in circuit.species:
-        if species.compartment is not None and species.compartment not in circuit.parameters:
-            raise unknown("compartment parameter", species.compartment, circuit.parameters)
-        if species.compartment in changing:
+
+
+def _check_compartments(circuit: Model) -> None:
+    """A change of size dilutes what is inside, which only amounts and variables bear."""
+    if not (placed := [each for each in circuit.species if each.compartment is not None]):
+        return
+    sizes, reads = possible_compartments(circuit), {**circuit.parameters, **circuit.observables}
+    targets = {name for event in circuit.events for name in event.assign}
+    jumping = followers(reads, targets)
+    changing = changing_parameters(circuit, {"time", *targets}) | (sizes - {*circuit.parameters})
+    for species in placed:
+        if species.compartment not in sizes:
+            raise unknown("compartment parameter", species.compartment, sorted(sizes))
+        if size_of(species) in (changing if species.rate is None else jumping):
             raise CircuitLabError(
-                f"The size of the compartment {species.compartment!r} may not change."
+                f"The size of the compartment {species.compartment!r} may not change while "
+                f"{species.name!r} is a concentration in it. Give that species is_amount."
             )
+
+
+def possible_compartments(circuit: Model) -> set[str]:
+    """The names that can be sizes: all that neither react nor lie in a compartment themselves."""
+    variables = {s.name for s in circuit.species if s.rate is not None and not s.compartment}
+    observables = (n for n, v in circuit.observables.items() if as_node(v).op not in PLACEMENTS)
+    return {*circuit.parameters, *observables, *variables.difference(species_in(circuit.reactions))}
+
+
+def followers(definitions: Mapping[str, Value | Node], causes: Iterable[str]) -> set[str]:
+    """The causes, and the names whose definitions follow any of them, however indirectly."""
+    readers: dict[str, list[str]] = {}
+    for name, definition in definitions.items():
+        for read in names_in(definition, skip="initial"):
+            readers.setdefault(read, []).append(name)
+    found = set(causes)
+    queue = list(found)
+    while queue:
+        fresh = [each for each in readers.get(queue.pop(), ()) if each not in found]
+        found.update(fresh)
+        queue += fresh
+    return found
 
 
 def changing_parameters(circuit: Model, causes: set[str]) -> set[str]:
     """The causes, and the parameters that follow any of them."""
-    reads = {name: names_in(value, skip="initial") for name, value in circuit.parameters.items()}
-    changing = set(causes)
-    for name in TopologicalSorter(reads).static_order():
-        if not changing.isdisjoint(reads.get(name, ())):
-            changing.add(name)
-    return changing
+    return followers(circuit.parameters, causes)

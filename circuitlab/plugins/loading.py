@@ -1,4 +1,4 @@
-"""Getting a circuit by its name or its file."""
+"""Getting a circuit by its name, its file or its text."""
 
 from ..base.files import PathLike
 from ..circuit import Circuit
@@ -7,6 +7,9 @@ from .registry import find_plugin
 
 
 def load(source: PathLike, preset: str | None = None) -> Circuit:
-    """A circuit from the registry, or from a YAML or SBML file."""
+    """A circuit from the registry, from a file, or from pasted Antimony.
+
+    A file is YAML, SBML or Antimony, perhaps gzipped, or a COMBINE archive.
+    """
     circuit = read_circuit(source) if names_a_file(source) else find_plugin(str(source)).circuit
     return circuit if preset is None else circuit.with_preset(preset)

@@ -27,7 +27,7 @@ def warn_of_unmade(circuit: Circuit, varied: Container[str] = ()) -> None:
     suspects = cached(circuit, "never made", lambda: never_made(circuit))
     initial = circuit.initial if suspects else {}
     names = [name for name in suspects if initial[name] == 0 and name not in varied]
-    for name in _fresh(circuit, "unmade", names[:_MOST_NAMED]):
+    for name in not_yet_told(circuit, "unmade", names[:_MOST_NAMED]):
         hint = f"Did you mean {suspects[name]!r}?" if suspects[name] else "Is it misspelt?"
         warn(
             f"The species {name!r} starts at 0 and nothing makes it, so it stays at 0. {hint} "
@@ -51,7 +51,7 @@ def below_zero(circuit: Circuit, values: Floats, rtol: float, atol: float = 0) -
 def warn_of_negative(circuit: Circuit, values: Floats, which: Column) -> None:
     """`which` is what `below_zero` gave for these values."""
     rows = {circuit.species_names[i]: values[i] for i in np.flatnonzero(which)}
-    if names := _fresh(circuit, "negative", list(rows)):
+    if names := not_yet_told(circuit, "negative", list(rows)):
         told = [
             f"{name!r} starts at {rows[name][0]:.3g}"
             if rows[name][0] < 0
@@ -65,7 +65,7 @@ def warn_of_negative(circuit: Circuit, values: Floats, which: Column) -> None:
         )
 
 
-def _fresh(circuit: Circuit, kind: str, names: list[str]) -> list[str]:
+def not_yet_told(circuit: Circuit, kind: str, names: list[str]) -> list[str]:
     """Among the sets of a scan, only the first to meet a fault tells of it."""
     if not names or (limits := current_scope.get()) is None:
         return names

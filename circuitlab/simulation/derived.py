@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..base.arrays import Floats
 from ..circuit import Circuit
 from ..compiler.layout import layout_of
 from ..compiler.readout import values_at
-from ..model.validation import kinds_of
+from ..model.validation import changing_parameters, kinds_of
 from ..model.values import Value
 
 _VALUES_KEPT, _VALUES_AT_ONCE = 2**22, 2**22
@@ -41,6 +42,12 @@ class Derived:
         if name not in kept:
             kept = self._kept = dict(zip(group, self._evaluate(group), strict=True))
         return kept[name].copy()
+
+    @cached_property
+    def fixed(self) -> set[str]:
+        """The parameters that a run does not change."""
+        causes = {"time", *layout_of(self.circuit).recorded}
+        return self.circuit.parameters.keys() - changing_parameters(self.circuit, causes)
 
     def size(self, compartment: Value) -> float:
         if compartment not in self._sizes:

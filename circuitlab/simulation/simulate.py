@@ -19,6 +19,7 @@ from ..compiler.lags import remembering_names
 from ..compiler.layout import layout_of
 from ..kernels.jobs import Accuracy, Jobs, Legs, Status
 from .cautions import below_zero, warn_of_ignored, warn_of_negative, warn_of_unmade
+from .constraints import warn_of_broken
 from .driver import run_ode
 from .outcome import explain
 from .reference import SCIPY_METHODS, integrate_with_scipy
@@ -100,7 +101,10 @@ def simulate(
         }
         columns = values[0] if runs is None else values.swapaxes(0, 1)
         steps = int(firings[0]) if runs is None else firings
-        return simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, steps)
+        run = simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, steps)
+        if circuit.constraints:
+            warn_of_broken(run, None, 0)
+        return run
     if runs is not None:
         raise CircuitLabError("runs applies only to method='ssa' or 'hybrid'. Drop it, or use one.")
     accuracy = _accuracy(_DEFAULT_RTOL if rtol is None else rtol, atol, max_step)
@@ -118,7 +122,10 @@ def simulate(
         "max_step": max_step and accuracy.max_step,
         "volume": volume,
     }
-    return simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, taken)
+    run = simulated(circuit, grid, dict(zip(names, columns, strict=True)), settings, taken)
+    if circuit.constraints:
+        warn_of_broken(run, accuracy, step_limit or _DEFAULT_ODE_STEPS)
+    return run
 
 
 def _accuracy(rtol: float, atol: float | None, max_step: float | None) -> Accuracy:

@@ -110,20 +110,24 @@ class Trajectory(Result):
     def __contains__(self, name: object) -> bool:
         return name in self._values or name in self._kinds
 
-    def _placement(self, name: str) -> tuple[float, bool]:
+    def _size(self, compartment: float | str) -> float | Floats:
+        is_changing = compartment in self and compartment not in self._derived.fixed
+        return self[str(compartment)] if is_changing else self._derived.size(compartment)
+
+    def _placement(self, name: str) -> tuple[float | Floats, bool]:
         """The size of a symbol's compartment, and whether its value is an amount."""
         if self.circuit is None:
             raise CircuitLabError("A measured trace has no compartments to convert with.")
         name = self._resolve(name)
         if species := self._derived.species.get(name):
-            return self._derived.size(species.compartment or 1.0), species.is_amount
+            return self._size(species.compartment or 1.0), species.is_amount
         if name not in self.circuit.observables:
             raise CircuitLabError(
                 f"{name!r} is no species, so it has no amount. Use run[{name!r}]."
             )
         node = as_node(self.circuit.observables[name])
         if node.op in PLACEMENTS:
-            return self._derived.size(to_text(node.args[1])), node.op == "amount"
+            return self._size(to_text(node.args[1])), node.op == "amount"
         return 1.0, False
 
     def amount(self, name: str) -> Floats:

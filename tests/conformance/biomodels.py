@@ -1,8 +1,21 @@
-"""Compares with libRoadRunner, on a folder of curated models and on our own exports: biomodels.py FOLDER"""
+"""Compares with libRoadRunner, on curated models and on our own exports.
+
+Usage: biomodels.py FOLDER [corpus | NUMBER ...]
+
+The models of FOLDER/models.tsv are checked closely, with their verdicts. Each one in
+FOLDER/corpus.tar.xz that libRoadRunner runs must load, agree with it up to time 100, and come back
+from YAML and SBML. More arguments choose that corpus alone, or some of its models.
+"""
 
 import csv
+import multiprocessing
+import os
 import sys
+import tarfile
 import tempfile
+import warnings
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +25,11 @@ import circuitlab as cl
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from helpers import delayed_course, everything
+
+PROCESSES = int(os.environ.get("PROCESSES", 0)) or None  # by default, one for each core
+END, POINTS, AGREEMENT = 100, 98, 1e-3  # few of these times are round, as those of events are
+# Models of the corpus on which the two differ, each with what a closer look showed.
+EXPLAINED = {}
 
 # libRoadRunner has no delays, so scipy gets these equations: the names, start, lag and rates.
 DELAYED = {
@@ -94,11 +112,8 @@ def check_delayed(circuits, report, names, start, lag, rates):
     return worst, report.regime == "steady" and rests
 
 
-def check_model(path, in_scope, exported):
-    try:
-        circuit = cl.load(path)
-    except cl.CircuitLabError as error:
-        return not in_scope and "not supported" in str(error), "refused"
+def check_model(path, exported):
+    circuit = cl.load(path)
     report = cl.Phases().analyze(circuit)
     cycles = report.regime == "oscillating"
     end = 3 * report.period if cycles else 3000 if circuit.events else 100
@@ -114,21 +129,119 @@ def check_model(path, in_scope, exported):
     )
 
 
-def main(folder, exported):
-    results = {
-        row["id"]: check_model(folder / f"{row['id']}.xml", row["scope"] == "in", exported)
-        for row in csv.DictReader((folder / "models.tsv").read_text().splitlines(), delimiter="\t")
-    }
+def check_exports(exported):
     circuits = {name: (cl.load(name), 200) for name in ("hal", "mfl", "vilar", "repressilator")}
     for name, (circuit, end) in {**circuits, "every feature": (everything(), 4.9)}.items():
         cl.save(circuit, exported)
         worst = disagreement(circuit, exported, end)
-        results[f"export of {name}"] = worst < 1e-4, f"off by {worst:.0e}"
+        yield f"export of {name}", (worst < 1e-4, f"off by {worst:.0e}")
+
+
+def check_closely(folder, scratch, pool):
+    rows = csv.DictReader((folder / "models.tsv").read_text().splitlines(), delimiter="\t")
+    names = [row["id"] for row in rows]
+    tasks = [(folder / f"{name}.xml", scratch / f"export of {name}.xml") for name in names]
+    results = dict(zip(names, pool.starmap(check_model, tasks, 1), strict=True))
+    results.update(check_exports(scratch / "export.xml"))
     for name, (good, detail) in results.items():
         print(f"{name}: {'ok' if good else 'WRONG'}: {detail}")
     return int(not all(good for good, _ in results.values()))
 
 
+def peer_course(model, ids, rtol, atol, longest_step):
+    """None if libRoadRunner gives up."""
+    model.resetAll()
+    solver = model.integrator
+    solver.relative_tolerance, solver.absolute_tolerance = rtol, atol
+    solver.maximum_time_step, solver.maximum_num_steps = longest_step, 100_000
+    try:
+        return np.array(model.simulate(0, END, POINTS, ids)).T
+    except RuntimeError:
+        return None
+
+
+def distance(ours, theirs):
+    """Against each variable's own size, unless that is lost beside the others."""
+    sizes = np.abs(np.nan_to_num(theirs, posinf=0, neginf=0)).max(axis=1, keepdims=True)
+    floor = 1e-9 * np.median(sizes[sizes > 0]) if sizes.any() else 1e-30
+    same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+    errors = np.where(same, 0, np.abs(ours - theirs)) / (sizes + floor)
+    return np.nan_to_num(errors, nan=np.inf).max(initial=0)
+
+
+def comes_back(circuit, run, path):
+    """SBML spells some formulas another way, and then the run has to be the same."""
+    for ending in (".yaml", ".sbml"):
+        cl.save(circuit, path.with_suffix(ending))
+        if (loaded := cl.load(path.with_suffix(ending))) != circuit:
+            again = cl.simulate(loaded, END, points=POINTS)
+            courses = (np.array([each[name] for name in run.names]) for each in (again, run))
+            if ending == ".yaml" or distance(*courses) > AGREEMENT:
+                return False
+    return True
+
+
+def open_peer(path):
+    """The model in libRoadRunner, and its species, compartments and variables."""
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+    with suppress(RuntimeError):
+        peer = roadrunner.RoadRunner(str(path))
+        species = [*peer.model.getFloatingSpeciesIds(), *peer.model.getBoundarySpeciesIds()]
+        others = {*peer.getRateRuleIds(), *peer.model.getCompartmentIds()}.difference(species)
+        return peer, [*(f"[{name}]" for name in species), *sorted(others)]
+    return None, []
+
+
+def check_in_corpus(path):
+    """An outcome, and a remark."""
+    warnings.simplefilter("ignore")
+    peer, ids = open_peer(path)
+    theirs = peer_course(peer, ids, 1e-9, 1e-14, END / 100) if ids else None
+    try:
+        circuit = cl.load(path)
+        run = cl.simulate(circuit, END, points=POINTS)
+        if not comes_back(circuit, run, path):
+            return "differs", "It does not come back from a file."
+    except cl.CircuitLabError as error:
+        return "run by neither" if theirs is None else "differs", str(error).split(".xml: ")[-1][
+            :99
+        ]
+    ours = np.array([run.concentration(i[1:-1]) if i[0] == "[" else run[i] for i in ids])
+    worst = np.inf if theirs is None else distance(ours, theirs)
+    # Its atol is one for all species, and it does not locate the switches inside a rate law.
+    for settings in ((1e-11, 1e-20, END / 1e4), (1e-11, 1e-30, END / 1e5), (1e-6, 1e-12, END)):
+        if ids and worst > AGREEMENT and (again := peer_course(peer, ids, *settings)) is not None:
+            theirs, worst = again, min(worst, distance(ours, again))
+    if theirs is None:
+        return "run only here", ""
+    return "agrees" if worst <= AGREEMENT else "differs", f"Off by {worst:.0e}."
+
+
+def check_corpus(archive, scratch, pool, numbers):
+    with tarfile.open(archive) as models:
+        models.extractall(scratch, filter="data")
+    paths = {int(path.stem[5:]): path for path in sorted(scratch.rglob("BIOMD*.xml"))}
+    paths, counts = {n: path for n, path in paths.items() if n in (numbers or paths)}, Counter()
+    results = pool.imap(check_in_corpus, paths.values())
+    for number, (outcome, remark) in zip(paths, results, strict=True):
+        counts["explained" if outcome == "differs" and number in EXPLAINED else outcome] += 1
+        if outcome != "agrees":
+            print(f"{number}: {outcome}. {remark} {EXPLAINED.get(number, '')}".strip(), flush=True)
+    print("corpus:", "; ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())))
+    return int(counts["differs"] > 0)
+
+
+def main(folder, chosen):
+    numbers = {int(each) for each in chosen if each != "corpus"}
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        multiprocessing.Pool(PROCESSES, maxtasksperchild=50) as pool,
+    ):
+        faults = 0 if chosen else check_closely(folder, Path(scratch), pool)
+        return faults | check_corpus(folder / "corpus.tar.xz", Path(scratch), pool, numbers)
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(main(Path(sys.argv[1]), Path(scratch, "exported.xml")))
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    sys.exit(main(Path(sys.argv[1]), sys.argv[2:]))

@@ -1,12 +1,14 @@
 """Runs the SBML Test Suite: python tests/conformance/sbml_suite.py FOLDER
 
 FOLDER holds semantic/ and stochastic/, each with a folder for every case. No case may give a
-wrong result. Of those that a cases.tsv marks as in scope, 99% of the semantic ones must pass,
-and all stochastic ones.
+wrong result, and each must pass unless it is refused for one of the features in LEFT_OUT. Of the
+semantic cases that a cases.tsv marks as "out", so many must pass as LEAST_BEYOND says.
 """
 
 import csv
+import re
 import sys
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -14,6 +16,8 @@ import numpy as np
 
 import circuitlab as cl
 
+LEFT_OUT = re.compile("not supported: (an algebraic rule|the fast reaction|the package 'fbc')")
+LEAST_BEYOND = 372
 RUNS = 10_000
 # A correct sampler passes a limit at some of 50 correlated times in about one case in ten.
 # As the suite advises, a miss counts only if it comes back with other seeds.
@@ -80,7 +84,7 @@ def stochastic_misses(folder):
 
 
 def run_suite(folder, misses_of):
-    """Returns the share of the cases in scope that pass, and the number of wrong results."""
+    """Returns the number of cases of each scope and verdict."""
     listing = folder / "cases.tsv"
     rows = (
         csv.DictReader(listing.read_text().splitlines(), delimiter="\t") if listing.exists() else []
@@ -92,20 +96,21 @@ def run_suite(folder, misses_of):
             detail = misses_of(case)
             verdict = "wrong" if detail else "passed"
         except cl.CircuitLabError as error:
-            detail, verdict = error, "refused" if "not supported:" in str(error) else "failed"
+            detail, verdict = error, "refused" if LEFT_OUT.search(str(error)) else "failed"
         counts[scope, verdict] += 1
         if verdict in ("wrong", "failed") or (verdict == "refused" and scope == "in"):
             print(f"{folder.name} {case.name} ({scope}): {verdict}: {detail}")
     print(f"{folder.name}:", "; ".join(f"{n} {s} {v}" for (s, v), n in sorted(counts.items())))
-    in_scope = sum(n for (scope, _), n in counts.items() if scope == "in")
-    bad = sum(n for (s, v), n in counts.items() if v == "wrong" or (v == "failed" and s != "in"))
-    return counts["in", "passed"] / in_scope if in_scope else 1, bad
+    return counts
 
 
 def main(root):
-    semantic, bad = run_suite(root / "semantic", semantic_misses)
-    stochastic, more = run_suite(root / "stochastic", stochastic_misses)
-    return int(semantic < 0.99 or stochastic < 1 or bad + more > 0)
+    warnings.filterwarnings("ignore", "A concentration is negative")  # some cases mean it
+    semantic = run_suite(root / "semantic", semantic_misses)
+    counts = semantic + run_suite(root / "stochastic", stochastic_misses)
+    bad = any(v in ("wrong", "failed") or (s, v) == ("in", "refused") for s, v in counts)
+    too_few = any(s == "out" for s, _ in semantic) and semantic["out", "passed"] < LEAST_BEYOND
+    return int(bad or too_few)
 
 
 if __name__ == "__main__":

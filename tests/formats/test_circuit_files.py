@@ -4,6 +4,7 @@ import libsbml
 import numpy as np
 import pytest
 from helpers import assert_poisson, everything, parse, refused, ssa
+from sbml_text import math
 
 import circuitlab as cl
 
@@ -141,10 +142,6 @@ def test_sbml_keeps_stochastic_behaviour(tmp_path):
     np.testing.assert_array_equal(ssa(cl.load(tmp_path / "c.xml"), 9)["B"], ssa(circuit, 9)["B"])
 
 
-def math(formula):
-    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).split("?>", 1)[1]
-
-
 def model(extra="", law="cell * (k - X)", reaction='reversible="true"', before=""):
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model id="m">{before}
@@ -197,9 +194,14 @@ def functions(*bodies):
             ),
             "algebraic rule",
         ),
-        (model().replace('variable="Y"', 'variable="cell"'), "compartment of non-constant size"),
+        (
+            model()
+            .replace('variable="Y"', 'variable="cell"')
+            .replace('id="Y"', 'id="Y" initialAmount="0"'),
+            "defined through each other",
+        ),
         (model(law="Z"), "'Z' is used, but not defined"),
-        (model().replace(' value="99"', ""), "'k' has no initial value"),
+        (model().replace(' value="5"', ""), "'r_k' has no initial value"),
         (model(law="f0(X)", before=functions("f0(x)")), "calls itself"),
         (
             model(

@@ -21,6 +21,11 @@ from ...model.values import Driven, Value, as_value
 
 NAMESPACE = "urn:circuitlab"
 FORMAT = 1
+SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
+
+
+def printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text))
 
 
 def annotation_text(
@@ -47,6 +52,11 @@ def annotation_text(
             "unnamed": [identifier for identifier, r in reactions if not r.name],
             "mass_action": [identifier for identifier, r in reactions if r.law is None],
             "observables": [ids[name] for name in circuit.observables],
+            "following": [
+                ids[name]
+                for name, value in circuit.parameters.items()
+                if isinstance(value, str) and as_node(value).op != "initial"
+            ],
             **{key: value for key, value in optional.items() if value},
             "presets": {preset: dict(values) for preset, values in circuit.presets.items()},
             **{
@@ -63,18 +73,20 @@ def read_annotation(model: Any) -> dict[str, Any]:
         element = annotation.getChild(i)
         if element.getURI() != NAMESPACE:
             continue
-        try:
-            found = json.loads(
-                "".join(
-                    element.getChild(j).getCharacters() for j in range(element.getNumChildren())
-                )
-            )
-            if found["format"] > FORMAT:
-                raise CircuitLabError("A newer circuitlab wrote this file's annotation: upgrade.")
-            return {**found, "observables": list(map(str, found["observables"]))}
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise _damaged() from None
+        pieces = (element.getChild(j).getCharacters() for j in range(element.getNumChildren()))
+        return parse_annotation("".join(pieces))
     return {}
+
+
+def parse_annotation(text: str) -> dict[str, Any]:
+    try:
+        found = json.loads(text)
+        if found["format"] > FORMAT:
+            raise CircuitLabError("A newer circuitlab wrote this file's annotation: upgrade.")
+        lists = ["observables", *found.keys() & {"following"}]
+        return {**found, **{key: set(map(str, found[key])) for key in lists}}
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise _damaged() from None
 
 
 def _damaged() -> CircuitLabError:
@@ -124,9 +136,15 @@ def _joined(
     return list(named.values())
 
 
-def restore(circuit: Circuit, annotation: Mapping[str, Any]) -> Circuit:
+def restore(circuit: Circuit, annotation: Mapping[str, Any], model: Any) -> Circuit:
+    """The annotation's name and time unit count only where the model cannot hold them."""
     try:
-        return _restore(circuit, annotation)
+        name, unit = annotation["name"], annotation["time_unit"]
+        own = {
+            "name": name if model.getName() == printable(name) else circuit.name,
+            "time_unit": circuit.time_unit if model.isSetTimeUnits() or unit in SECONDS else unit,
+        }
+        return _restore(circuit, {**annotation, **own})
     except (ValueError, KeyError, TypeError, AttributeError):
         raise _damaged() from None
 

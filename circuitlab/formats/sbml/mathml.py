@@ -46,6 +46,8 @@ _TAGS = {
 _OPS = {tag: op for op, tag in _TAGS.items()}
 _CONSTANT_TAGS = {"inf": "infinity", "nan": "notanumber"}
 _SYMBOLS = "http://www.sbml.org/sbml/symbols/"
+SYMBOLS_ANNOTATION = "http://sbml.org/annotations/symbols"
+RATE_OF = "rate_of"  # an operator that only the reader knows
 _AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 _TRUNCATED = "piecewise(floor(x / y), x / y >= 0, ceil(x / y))"
 # What MathML has and the notation lacks, by tag and number of arguments.
@@ -73,6 +75,19 @@ _REWRITES = {
 
 def unsupported(feature: str) -> CircuitLabError:
     return CircuitLabError(f"This SBML feature is not supported: {feature}.")
+
+
+def has_math(element: Any) -> bool:
+    return element is not None and bool(element.isSetMath())
+
+
+def _means_rate_of(definition: Any) -> bool:
+    """Before SBML had rateOf, tools wrote an empty function with this annotation."""
+    annotation = definition.getAnnotation()
+    marks = (
+        annotation.getChild(i) for i in range(annotation.getNumChildren() if annotation else 0)
+    )
+    return any(mark.getAttrValue("definition").endswith("/Derivative") for mark in marks)
 
 
 def _rewritten(tag: str, args: list[Node]) -> Node:
@@ -155,6 +170,8 @@ class MathReader:
             or definition.getNumArguments() != len(args)
         ):
             raise CircuitLabError(f"No function {name!r} of {len(args)} argument(s) is defined.")
+        if name not in self._bodies and _means_rate_of(definition):
+            self._bodies[name] = _operation(RATE_OF, [symbol(str(i)) for i in range(len(args))])
         if name not in self._bodies:
             self._bodies[name] = None
             formal = {definition.getArgument(i).getName(): symbol(str(i)) for i in range(len(args))}
@@ -181,8 +198,8 @@ class MathReader:
 
 
 def _operation(tag: str, args: list[Node]) -> Node:
-    if tag == "rate_of":
-        raise unsupported("the csymbol rateOf")
+    if tag == RATE_OF and len(args) == 1:
+        return apply(RATE_OF, *args)
     if (tag, args[:1]) in (("root", [number(2)]), ("log", [number(10)])) and len(args) == 2:
         args = args[1:]
     if (tag, len(args)) in _REWRITES:

@@ -1,260 +1,261 @@
 """Circuits from SBML. Each symbol keeps the meaning that SBML gives it."""
 
+import html
 import math
-from collections import ChainMap
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...base.errors import CircuitLabError, located
+from ...base.errors import CircuitLabError, located, warn
 from ...circuit import Circuit
-from ...model.elements import Event, Reaction, Species
-from ...model.expression import RESERVED, Node, apply, names_in, number, symbol
-from ...model.notation import split_net_rate
+from ...model.elements import Event, Species
+from ...model.expression import Node, apply, names_in, number, parse, substitute, symbol
+from ...model.validation import followers
 from ...model.values import Value, as_value, value_text
-from .annotation import read_annotation, restore
-from .document import has_math, import_libsbml, open_document
-from .mathml import MathReader, unsupported
+from ..neighbours import Neighbours
+from .annotation import SECONDS, read_annotation, restore
+from .document import import_libsbml, open_document
+from .events import in_amounts, read_event
+from .mathml import has_math, unsupported
+from .reactions import Reactions, plain_stoichiometry
+from .symbols import Symbols, references_of
 
-_TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d"}
 
-
-def circuit_from_sbml(text: str, source: str, name: str = "circuit") -> Circuit:
+def circuit_from_sbml(
+    text: str, source: str, name: str, neighbours: Neighbours, zeros: Collection[str] = ()
+) -> Circuit:
+    """`zeros` start at 0 if the model gives them no value."""
     libsbml = import_libsbml()
     with located(source):
-        document = open_document(libsbml, text)
-        annotation = read_annotation(document.getModel())
-        circuit = _Importer(
-            libsbml, document.getModel(), annotation.get("observables", ())
-        ).circuit(name)
-        return restore(circuit, annotation) if annotation else circuit
+        document = open_document(libsbml, text, neighbours)
+        return circuit_of(document.getModel(), read_annotation(document.getModel()), name, zeros)
 
 
-def _followers(rules: Mapping[str, Node], causes: Iterable[str]) -> set[str]:
-    """The causes, and the variables whose rules read any of them, however indirectly."""
-    readers: dict[str, list[str]] = {}
-    for variable, rule in rules.items():
-        for name in names_in(rule):
-            readers.setdefault(name, []).append(variable)
-    found = set(causes)
-    queue = list(found)
-    while queue:
-        fresh = [each for each in readers.get(queue.pop(), ()) if each not in found]
-        found.update(fresh)
-        queue += fresh
-    return found
+def circuit_of(
+    model: Any, annotation: Mapping[str, Any], name: str, zeros: Collection[str]
+) -> Circuit:
+    circuit = _Importer(model, annotation, zeros).circuit(name)
+    return restore(circuit, annotation, model) if annotation else circuit
+
+
+def _time_unit(model: Any) -> str:
+    identifier = model.getTimeUnits() if model.getLevel() > 2 else "time"
+    definition = model.getUnitDefinition(identifier)
+    if definition is None or definition.getNumUnits() != 1:
+        return "s" if identifier == "second" else ""
+    unit = definition.getUnit(0)
+    if not unit.isSecond() or unit.getExponentAsDouble() != 1 or abs(unit.getScale()) > 20:
+        return ""
+    length = unit.getMultiplier() * 10.0 ** unit.getScale()
+    return next((name for name, each in SECONDS.items() if math.isclose(each, length)), "")
+
+
+def _message(constraint: Any) -> str:
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", constraint.getMessageString())).split())
 
 
 class _Importer:
-    def __init__(self, libsbml: Any, model: Any, observables: Iterable[str]) -> None:
-        self.model = model
-        self.math = MathReader(
-            libsbml, {f.getId(): f for f in model.getListOfFunctionDefinitions()}
-        )
-        self.compartments = {each.getId(): each for each in model.getListOfCompartments()}
-        reactions = list(model.getListOfReactions())
-        references = [
-            each
-            for reaction in reactions
-            for each in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
-            if each.isSetId()
+    """In a compartment that changes, it is the amount of a species that carries on. So the
+    circuit holds that, under a new name, and the concentration becomes an observable."""
+
+    def __init__(self, model: Any, annotation: Mapping[str, Any], zeros: Collection[str]) -> None:
+        self.model, self.annotation, self.zeros = model, annotation, zeros
+        self.symbols = symbols = Symbols(import_libsbml(), model)
+        self.compartments = self.by_name(model.getListOfCompartments())
+        self.listed = self.by_name(model.getListOfSpecies())
+        self.events = [
+            read_event(e, symbols) for e in model.getListOfEvents() if has_math(e.getTrigger())
         ]
-        members = [
-            *self.compartments.values(),
-            *model.getListOfSpecies(),
-            *model.getListOfParameters(),
-        ]
-        self.taken = {each.getId() for each in (*members, *reactions, *references)}
-        self.names = {
-            identifier: self.fresh(identifier) if identifier in RESERVED else identifier
-            for identifier in sorted(self.taken)
+        self.constraints = {
+            value_text(as_value(symbols.formula(each))): _message(each)
+            for each in model.getListOfConstraints()
+            if has_math(each)
         }
-        self.symbols = {identifier: symbol(name) for identifier, name in self.names.items()}
-        rules = list(model.getListOfRules())
-        self.rules = self.formulas((r.getVariable(), r) for r in rules if r.isAssignment())
-        self.rates = self.formulas((r.getVariable(), r) for r in rules if r.isRate())
-        self.starts = self.formulas((a.getSymbol(), a) for a in model.getListOfInitialAssignments())
-        for name in self.rules.keys() & {*self.rates, *self.starts}:
-            raise CircuitLabError(f"{name!r} has an assignment rule and another definition too.")
-        self.events = [self.event(e) for e in model.getListOfEvents() if has_math(e.getTrigger())]
-        moving = [
-            self.name(each.getId()) for each in (*model.getListOfSpecies(), *reactions, *references)
-        ]
-        self.dynamic = _followers(self.rules, [*moving, *self.rates, *observables])
-        targets = (name for event in self.events for name in event.assign)
-        self.changing = _followers(self.rules, ["time", *self.dynamic, *targets])
+        self.targets = {name for event in self.events for name in event.assign}
+        self.reactions = Reactions(model, symbols, self.targets)
+        moving = [*self.listed, *self.by_name(model.getListOfReactions()), *self.reactions.counts]
+        moving += [*symbols.rates, *symbols.slopes.values(), *annotation.get("observables", ())]
+        self.dynamic = followers(symbols.rules, moving)
+        self.changing = followers(symbols.rules, ["time", *self.dynamic, *self.targets])
+        self.jumping = followers(symbols.rules, self.targets)
         self.species: list[Species] = []
-        self.reactions: list[Reaction] = []
         self.parameters: dict[str, Value] = {}
-        self.observables = {
-            self.name(each.getId()): as_value(self.stoichiometry(each)) for each in references
-        }
+        self.observables = dict(self.reactions.counts)
+        self.members: dict[str, str] = {}  # of the reactions, with their names in the circuit
+        self.amounts: dict[str, tuple[str, str]] = {}
 
-    def fresh(self, name: str) -> str:
-        while name in self.taken or name in RESERVED:
-            name += "_"
-        self.taken.add(name)
-        return name
-
-    def name(self, identifier: str) -> str:
-        if identifier not in self.names:
-            raise CircuitLabError(f"{identifier!r} is used, but not defined.")
-        return self.names[identifier]
-
-    def formula(self, element: Any, local: dict[str, Node] | None = None) -> Node:
-        scope = ChainMap(local or {}, self.symbols)
-        with located(f"line {element.getLine()}"):
-            return self.math.read(
-                element.getMath(), lambda each: scope.get(each) or symbol(self.name(each))
-            )
-
-    def formulas(self, pairs: Iterable[tuple[str, Any]]) -> dict[str, Node]:
+    def by_name(self, elements: Any) -> dict[str, Any]:
         found = {}
-        for identifier, element in pairs:
-            if has_math(element):
-                if self.name(identifier) in found:
-                    raise CircuitLabError(f"{identifier!r} is assigned twice.")
-                found[self.name(identifier)] = self.formula(element)
+        for each in elements:
+            if (name := self.symbols.name(each.getId())) in found:
+                raise CircuitLabError(f"{name!r} is defined twice.")
+            found[name] = each
         return found
 
-    def event(self, event: Any) -> Event:
-        trigger = event.getTrigger()
-        assign = self.formulas(
-            (each.getVariable(), each) for each in event.getListOfEventAssignments()
-        )
-        after, priority = (
-            as_value(self.formula(each)) if has_math(each) else None
-            for each in (event.getDelay(), event.getPriority())
-        )
-        return Event(
-            value_text(as_value(self.formula(trigger))),
-            {name: as_value(node) for name, node in assign.items()},
-            at_start=not trigger.getInitialValue(),
-            persistent=trigger.getPersistent(),
-            values_at_trigger=event.getUseValuesFromTriggerTime(),
-            after=None if after == 0 else after,
-            priority=priority,
-        )
-
     def start(self, name: str, value: Node | None) -> Node:
-        start = self.starts.get(name, value)
-        if start is None:
+        """A value that is missing matters only if something reads it."""
+        if (start := self.symbols.starts.get(name, value)) is not None:
+            return start
+        if name in self.symbols.read and name not in self.zeros:
             raise CircuitLabError(f"{name!r} has no initial value.")
-        return start
+        if name not in self.zeros and not (name in self.listed and self.is_held(name)):
+            warn(f"The model gives {name!r} no initial value, so it starts at 0.")
+        return number(0)
+
+    def is_held(self, name: str) -> bool:
+        species = self.listed[name]
+        is_apart = species.getBoundaryCondition() or species.getConstant()
+        return is_apart and name not in self.symbols.rates
+
+    def is_amount(self, name: str) -> bool:
+        compartment = self.compartments[self.place_of(name)]
+        is_point = compartment.getSpatialDimensionsAsDouble() == 0
+        return bool(self.listed[name].getHasOnlySubstanceUnits() or is_point)
+
+    def place_of(self, name: str) -> str:
+        place = self.symbols.name(self.listed[name].getCompartment())
+        if place not in self.compartments:
+            raise CircuitLabError(f"{place!r} is not a compartment.")
+        return place
 
     def add_parameter(self, name: str, value: float | None) -> None:
-        if name in self.rules:
-            (self.observables if name in self.dynamic else self.parameters)[name] = as_value(
-                self.rules[name]
-            )
+        symbols = self.symbols
+        if name in symbols.rules:
+            kind = self.observables if name in self.dynamic else self.parameters
+            kind[name] = as_value(symbols.rules[name])
+            return
+        uses = (symbols.read, symbols.starts, symbols.rates, self.targets, self.zeros)
+        if value is None and not any(name in each for each in uses):
             return
         start = self.start(name, None if value is None else number(value))
-        if name in self.rates:
-            self.species.append(Species(name, as_value(start), rate=as_value(self.rates[name])))
-        else:
-            fixed = self.changing.isdisjoint(names_in(start))
-            self.parameters[name] = as_value(start if fixed else apply("initial", start))
+        if name in self.compartments:  # its size may be worked out from a concentration inside
+            start = substitute(start, lambda each: self.stated_concentration(each, name))
+        if name in symbols.rates:
+            self.species.append(Species(name, as_value(start), rate=as_value(symbols.rates[name])))
+            return
+        # Our own files have initial assignments for parameters that go on following others, too.
+        following = self.annotation.get("following", [name]) if self.annotation else ()
+        read = set(names_in(start))
+        is_kept = read & self.changing if name in following else read
+        self.parameters[name] = as_value(apply("initial", start) if is_kept else start)
 
-    def add_species(self, species: Any) -> None:
-        name, place = self.name(species.getId()), self.name(species.getCompartment())
-        if species.getCompartment() not in self.compartments:
-            raise CircuitLabError(f"{place!r} is not a compartment.")
-        compartment = self.compartments[species.getCompartment()]
-        is_amount = (
-            species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0
-        )
-        if name in self.rules:
-            placed = apply(
-                "amount" if is_amount else "concentration", self.rules[name], symbol(place)
-            )
+    def stated_concentration(self, name: str, place: str) -> Node:
+        is_inside = name in self.listed and self.place_of(name) == place
+        if is_inside and place in self.changing and not self.is_amount(name):
+            if name in self.symbols.starts:
+                return self.symbols.starts[name]
+            if name not in self.symbols.rules and self.listed[name].isSetInitialConcentration():
+                return number(self.listed[name].getInitialConcentration())
+        return symbol(name)
+
+    def species_start(self, name: str, *, as_amount: bool) -> Value:
+        species, given, by_amount = self.listed[name], None, self.is_amount(name)
+        if name not in self.symbols.starts and species.isSetInitialAmount():
+            given, by_amount = number(species.getInitialAmount()), True
+        elif name not in self.symbols.starts and species.isSetInitialConcentration():
+            given, by_amount = number(species.getInitialConcentration()), False
+        start = self.start(name, given)
+        if by_amount != as_amount and start != number(0):
+            start = apply("/" if by_amount else "*", start, symbol(self.place_of(name)))
+        return as_value(start)
+
+    def add_species(self, name: str) -> None:
+        symbols, place, is_amount = self.symbols, self.place_of(name), self.is_amount(name)
+        size, own, rate = symbol(place), name, symbols.rates.get(name)
+        if name in symbols.rules:
+            placed = apply("amount" if is_amount else "concentration", symbols.rules[name], size)
             self.observables[name] = as_value(placed)
             return
-        given = None
-        if species.isSetInitialAmount() or species.isSetInitialConcentration():
-            by_amount = species.isSetInitialAmount()
-            value = species.getInitialAmount() if by_amount else species.getInitialConcentration()
-            given = number(value)
-            if value and by_amount != is_amount:
-                given = apply("/" if by_amount else "*", given, symbol(place))
-        rate = as_value(self.rates[name]) if name in self.rates else None
-        held = (species.getBoundaryCondition() or species.getConstant()) and rate is None
-        start = as_value(self.start(name, given))
+        if not is_amount and place in (self.changing if rate is None else self.jumping):
+            own, is_amount = symbols.fresh(f"{name}_amount"), True
+            self.amounts[name] = own, place
+            self.observables[name] = f"concentration({own} / {place}, {place})"
+            if rate is not None:
+                growth = apply("*", symbol(name), symbols.slope(place))
+                rate = apply("+", apply("*", rate, size), growth)
+        if rate is None and name in self.reactions.by_formula and not self.is_held(name):
+            rate = self.reactions.inflow(name, None if is_amount else size)
+        self.members |= {name: own} if rate is None else {}
         self.species.append(
-            Species(name, start, constant=held, rate=rate, compartment=place, is_amount=is_amount)
+            Species(
+                own,
+                self.species_start(name, as_amount=is_amount),
+                constant=self.is_held(name),
+                rate=None if rate is None else as_value(rate),
+                compartment=place,
+                is_amount=is_amount,
+            )
         )
 
-    def stoichiometry(self, reference: Any) -> float:
-        value = float(reference.getStoichiometry())
-        if math.isnan(value):
-            raise CircuitLabError(f"The stoichiometry of {reference.getSpecies()!r} is not given.")
-        return value
+    def slope_of(self, name: str) -> Node:
+        symbols = self.symbols
+        if name in symbols.rates:
+            return symbols.rates[name]
+        if name in self.listed and name not in symbols.rules:
+            inflow = number(0) if self.is_held(name) else self.reactions.inflow(name)
+            if self.is_amount(name):
+                return inflow
+            if (place := self.place_of(name)) in self.changing:
+                dilution = apply("*", symbol(name), symbols.slope(place))
+                inflow = apply("+", inflow, apply("neg", dilution))
+            return apply("/", inflow, symbol(place))
+        flowing = [
+            *self.listed.keys() - symbols.rules.keys(),
+            *symbols.rates,
+            *symbols.slopes.values(),
+        ]
+        rates = self.by_name(self.model.getListOfReactions())
+        if name in followers(symbols.rules, ["time", *flowing, *rates]):
+            raise unsupported(f"rateOf of {name!r}, which a rule or a rate law assigns")
+        return number(0)
 
-    def sides(self, reaction: Any) -> tuple[dict[str, float], dict[str, float]]:
-        sides: tuple[dict[str, float], dict[str, float]] = ({}, {})
-        for side, references in enumerate(
-            (reaction.getListOfReactants(), reaction.getListOfProducts())
-        ):
-            for reference in references:
-                name, count = self.name(reference.getSpecies()), self.stoichiometry(reference)
-                if count and name not in self.rules and name not in self.rates:
-                    counts = sides[side if count > 0 else 1 - side]
-                    counts[name] = counts.get(name, 0) + abs(count)
-        return sides
+    def add_slopes(self) -> None:
+        slopes = self.symbols.slopes
+        while missing := [name for name, slope in slopes.items() if slope not in self.observables]:
+            for name in missing:
+                slope = self.slope_of(name)
+                if self.symbols.looks_back:  # before time 0, all stands still
+                    slope = apply("piecewise", slope, parse("time >= 0"), number(0))
+                self.observables[slopes[name]] = as_value(slope)
 
-    def add_reaction(self, reaction: Any) -> None:
-        name, kinetics = self.name(reaction.getId()), reaction.getKineticLaw()
-        if not has_math(kinetics):
-            raise unsupported(f"a reaction without a kinetic law ({name!r})")
-        local = {}
-        for i in range(kinetics.getNumParameters()):
-            parameter = kinetics.getParameter(i)
-            own = self.fresh(f"{name}_{parameter.getId()}")
-            self.add_parameter(own, parameter.getValue() if parameter.isSetValue() else None)
-            local[parameter.getId()] = symbol(own)
-        law, (left, right) = self.formula(kinetics, local), self.sides(reaction)
-        # The SSA needs each direction on its own. A true reverse rate reads a product.
-        parts = split_net_rate(law) if reaction.getReversible() else None
-        if parts and (not right or right.keys() & names_in(parts[1]) or self.reads_rule(parts[1])):
-            forward, reverse = self.fresh(f"{name}_forward"), self.fresh(f"{name}_reverse")
-            self.reactions.append(Reaction(left, right, law=as_value(parts[0]), name=forward))
-            self.reactions.append(Reaction(right, left, law=as_value(parts[1]), name=reverse))
-            self.observables[name] = f"{forward} - {reverse}"
-        else:
-            self.reactions.append(Reaction(left, right, law=as_value(law), name=name))
-
-    def reads_rule(self, node: Node) -> bool:
-        return any(name in self.rules and name in self.dynamic for name in names_in(node))
-
-    def time_unit(self) -> str:
-        identifier = self.model.getTimeUnits() if self.model.getLevel() > 2 else "time"
-        definition = self.model.getUnitDefinition(identifier)
-        if definition is None or definition.getNumUnits() != 1:
-            return "s" if identifier == "second" else ""
-        unit = definition.getUnit(0)
-        is_time = unit.isSecond() and unit.getExponent() == 1 and not unit.getScale()
-        return _TIME_UNITS.get(unit.getMultiplier(), "") if is_time else ""
+    def events_in_amounts(self) -> list[Event]:
+        if not self.amounts:
+            return self.events
+        places, found = {place for _, place in self.amounts.values()}, []
+        resizing = [e for e in self.events if places & followers(self.symbols.rules, e.assign)]
+        for event in self.events:
+            has_rivals = any(each is not event for each in resizing)
+            events, notes = in_amounts(event, self.amounts, self.symbols, has_rivals=has_rivals)
+            found += events
+            self.parameters |= notes
+        return found
 
     def circuit(self, fallback_name: str) -> Circuit:
-        for identifier, compartment in self.compartments.items():
-            if self.name(identifier) in self.changing:
-                raise unsupported(f"a compartment of non-constant size ({identifier!r})")
-            self.add_parameter(
-                self.name(identifier), compartment.getSize() if compartment.isSetSize() else 1
-            )
-        for species in self.model.getListOfSpecies():
-            self.add_species(species)
-        for parameter in self.model.getListOfParameters():
-            self.add_parameter(
-                self.name(parameter.getId()),
-                parameter.getValue() if parameter.isSetValue() else None,
-            )
-        for reaction in self.model.getListOfReactions():
-            self.add_reaction(reaction)
+        model = self.model
+        for name, compartment in self.compartments.items():
+            self.add_parameter(name, compartment.getSize() if compartment.isSetSize() else 1)
+        for name in self.listed:
+            self.add_species(name)
+        for name, parameter in self.by_name(model.getListOfParameters()).items():
+            self.add_parameter(name, parameter.getValue() if parameter.isSetValue() else None)
+        named = (
+            r for each in model.getListOfReactions() for r in references_of(each) if r.isSetId()
+        )
+        for name, reference in self.by_name(named).items():
+            if name not in self.reactions.counts:
+                self.add_parameter(name, plain_stoichiometry(reference))
+        for name, value in self.reactions.local.items():
+            self.add_parameter(name, value)
+        reactions, nets = self.reactions.built(self.members, self.dynamic)
+        events = self.events_in_amounts()
+        self.add_slopes()
         return Circuit(
             self.species,
-            self.reactions,
+            reactions,
             self.parameters,
-            observables=self.observables,
-            events=self.events,
-            time_unit=self.time_unit(),
-            name=self.model.getName() or self.model.getId() or fallback_name,
+            observables=self.observables | nets,
+            events=events,
+            constraints=self.constraints,
+            time_unit=_time_unit(model),
+            name=model.getName() or model.getId() or fallback_name,
         )

@@ -4,6 +4,7 @@ The XML is built here because libsbml writes only 15 digits of a number.
 """
 
 import re
+from collections.abc import Container
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ...circuit import Circuit
@@ -11,9 +12,9 @@ from ...model.delays import steps_of
 from ...model.elements import Event, Reaction, Species, flux_of, kinetics_of
 from ...model.expression import PLACEMENTS, Node, as_node, names_in
 from ...model.printing import format_number
-from ...model.validation import changing_parameters, kinds_of
+from ...model.validation import changing_parameters, kinds_of, possible_compartments
 from ...model.values import Value
-from .annotation import NAMESPACE, annotation_text
+from .annotation import NAMESPACE, SECONDS, annotation_text, printable
 from .mathml import is_subnormal, write_math
 
 _LISTS = (
@@ -23,19 +24,14 @@ _LISTS = (
     "Parameters",
     "InitialAssignments",
     "Rules",
+    "Constraints",
     "Reactions",
     "Events",
 )
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 def circuit_to_sbml(circuit: Circuit) -> str:
-    root = Element(
-        "sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2"
-    )
-    root.append(_Exporter(circuit).model())
-    indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'
+    return Exporter(circuit).text()
 
 
 def _add(parent: Element, tag: str, **attributes: str | float | bool) -> Element:
@@ -47,16 +43,39 @@ def _add(parent: Element, tag: str, **attributes: str | float | bool) -> Element
     return SubElement(parent, tag, {key: text(value) for key, value in attributes.items()})
 
 
-class _Exporter:
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit = circuit
+def _placed_observables(circuit: Circuit) -> list[Species]:
+    sizes = possible_compartments(circuit)
+    return [
+        Species(name, compartment=node.args[1].name, is_amount=node.op == "amount")
+        for name, value in circuit.observables.items()
+        if (node := as_node(value)).op in PLACEMENTS and node.args[1].name in sizes
+    ]
+
+
+class Exporter:
+    """`reserved` names get other ids. Once there is a text, `note` is its annotation."""
+
+    def __init__(self, circuit: Circuit, reserved: Container[str] = ()) -> None:
+        self.circuit, self.note = circuit, ""
         self.lists = {name: Element(f"listOf{name}") for name in _LISTS}
         self.taken = set(kinds_of(circuit))
-        self.ids = {n: n if n.isascii() else self.fresh(n) for n in kinds_of(circuit)}
+        self.ids = {
+            n: n if n.isascii() and n not in reserved else self.fresh(n) for n in kinds_of(circuit)
+        }
         self.cell = self.fresh("cell")
         self.targets = {name for event in circuit.events for name in event.assign}
         self.captured: dict[Node, str] = {}
-        self.placed = {species.name: species for species in circuit.species}
+        members = [*circuit.species, *_placed_observables(circuit)]
+        self.compartments = {species.compartment for species in members}
+        self.placed = {each.name: each for each in members if each.name not in self.compartments}
+
+    def text(self) -> str:
+        root = Element(
+            "sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2"
+        )
+        root.append(self.model())
+        indent(root)
+        return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'
 
     def fresh(self, name: str) -> str:
         identifier = re.sub(r"[^A-Za-z0-9_]", lambda match: f"u{ord(match[0]):04x}", name)
@@ -146,16 +165,27 @@ class _Exporter:
         for name, value in event.assign.items():
             self.math(_add(listing, "eventAssignment", variable=self.ids[name]), value)
 
+    def constraint(self, condition: str, message: str) -> None:
+        element = _add(self.lists["Constraints"], "constraint")
+        self.math(element, condition)
+        if message:
+            paragraph = _add(_add(element, "message"), "p", xmlns="http://www.w3.org/1999/xhtml")
+            paragraph.text = printable(" ".join(message.split()))
+
+    def quantity(self, name: str, *, constant: bool) -> tuple[Element, str]:
+        """The element of whatever has this name, and the attribute for its value."""
+        fields: dict[str, str | float | bool] = {"id": self.ids[name], "constant": constant}
+        if name in self.compartments:
+            listing = self.lists["Compartments"]
+            return _add(listing, "compartment", spatialDimensions=3, **fields), "size"
+        if species := self.placed.get(name):
+            attribute = "initialAmount" if species.is_amount else "initialConcentration"
+            return self.species(species), attribute
+        return _add(self.lists["Parameters"], "parameter", **fields), "value"
+
     def quantities(self) -> None:
         circuit = self.circuit
-        for name, value in circuit.observables.items():
-            node = as_node(value)
-            if node.op in PLACEMENTS and node.args[1].name in circuit.parameters:
-                self.placed[name] = Species(
-                    name, compartment=node.args[1].name, is_amount=node.op == "amount"
-                )
-        compartments = {species.compartment for species in self.placed.values()}
-        if None in compartments:
+        if any(species.compartment is None for species in self.placed.values()):
             _add(
                 self.lists["Compartments"],
                 "compartment",
@@ -166,30 +196,17 @@ class _Exporter:
             )
         changing = changing_parameters(circuit, {"time", *self.targets})
         for name, value in circuit.parameters.items():
-            fields: dict[str, str | float | bool] = {
-                "id": self.ids[name],
-                "constant": name not in changing,
-            }
-            if name in compartments:
-                element = _add(
-                    self.lists["Compartments"], "compartment", spatialDimensions=3, **fields
-                )
-            else:
-                element = _add(self.lists["Parameters"], "parameter", **fields)
+            element, attribute = self.quantity(name, constant=name not in changing)
             if name in changing and name not in self.targets:
                 self.rule("assignmentRule", name, value)
             else:
-                self.start(element, "size" if name in compartments else "value", value)
+                self.start(element, attribute, value)
         for species in circuit.species:
-            attribute = "initialAmount" if species.is_amount else "initialConcentration"
-            self.start(self.species(species), attribute, species.initial)
+            self.start(*self.quantity(species.name, constant=False), species.initial)
             if species.rate is not None:
                 self.rule("rateRule", species.name, species.rate)
         for name, value in circuit.observables.items():
-            if name in self.placed:
-                self.species(self.placed[name])
-            else:
-                _add(self.lists["Parameters"], "parameter", id=self.ids[name], constant=False)
+            self.quantity(name, constant=False)
             self.rule("assignmentRule", name, value)
 
     def model(self) -> Element:
@@ -209,8 +226,10 @@ class _Exporter:
             self.reaction(step, identifier)
         for event in circuit.events:
             self.event(event)
-        model = Element("model", name="".join(filter(str.isprintable, circuit.name)))
-        if circuit.time_unit in _SECONDS:
+        for constraint in circuit.constraints.items():
+            self.constraint(*constraint)
+        model = Element("model", name=printable(circuit.name))
+        if circuit.time_unit in SECONDS:
             model.set("timeUnits", "time_unit")
             units = _add(
                 _add(self.lists["UnitDefinitions"], "unitDefinition", id="time_unit"), "listOfUnits"
@@ -221,9 +240,9 @@ class _Exporter:
                 kind="second",
                 exponent=1,
                 scale=0,
-                multiplier=_SECONDS[circuit.time_unit],
+                multiplier=SECONDS[circuit.time_unit],
             )
         note = _add(_add(model, "annotation"), "circuitlab", xmlns=NAMESPACE)
-        note.text = annotation_text(circuit, self.ids, reaction_ids, ends, self.cell)
+        note.text = self.note = annotation_text(circuit, self.ids, reaction_ids, ends, self.cell)
         model.extend(listing for listing in self.lists.values() if len(listing))
         return model

@@ -6,7 +6,7 @@ from typing import Any
 from ...base.errors import CircuitLabError, quoted, unknown
 from ...circuit import Circuit
 from ...model.elements import TIMING, Event, Species
-from ...model.expression import check_name
+from ...model.expression import NAME, check_name
 from ...model.model import assemble
 from ...model.notation import Statements
 from ...model.validation import STIMULUS_KEYS
@@ -18,7 +18,7 @@ EVENT_FLAGS = ("at_start", "persistent", "values_at_trigger")
 _KEYS = (
     *("format", "name", "notes", "time_unit", "reactions", "parameters", "initial", "constant"),
     *("species", "observables", "events", "phases", "time_scale", "presets", "inputs"),
-    *("output", "stimulus"),
+    *("output", "stimulus", "constraints"),
 )
 
 
@@ -41,12 +41,39 @@ def _line_of_culprit(message: str, text: str) -> str:
     return f"line {text.count(chr(10), 0, found.start()) + 1}: " if found else ""
 
 
+def _keep_null_names(root: Item) -> None:
+    """Where a name can stand, `null` is one if the circuit has something of that name."""
+    parts = {key: root.mapping().get(key, Item("", 0)) for key in _KEYS}
+    words = {
+        w
+        for item in parts["reactions"].leaves()
+        for w in re.findall(NAME, re.sub("#.*", "", item.text()))
+    }
+    words.update(
+        *(parts[key].mapping() for key in ("parameters", "initial", "species", "observables"))
+    )
+    for key in (
+        "constant",
+        "species",
+        "events",
+        "phases",
+        "time_scale",
+        "inputs",
+        "output",
+        "stimulus",
+    ):
+        for item in parts[key].leaves():
+            item.is_null &= item.text() not in words
+
+
 def _read(root: Item, name: str) -> Circuit:
-    if "format" in root.mapping() and (version := root.mapping()["format"]).text() != str(FORMAT):
+    version = root.mapping().get("format")
+    if version and not version.is_null and version.text() != str(FORMAT):
         raise version.error(
             f"this is format {quoted(version.value)}, and this circuitlab reads format {FORMAT}. "
             "A newer file needs a newer circuitlab."
         )
+    _keep_null_names(root)
     given = root.mapping(_KEYS)
     parts = {key: given.get(key, Item("", 0)) for key in _KEYS}
     if not given.keys() & {"reactions", "species", "parameters", "observables"}:
@@ -72,6 +99,7 @@ def _read(root: Item, name: str) -> Circuit:
             if key in given
         },
         "stimulus": {k: _value(v) for k, v in parts["stimulus"].mapping(STIMULUS_KEYS).items()},
+        "constraints": _constraints(parts["constraints"]),
         "phases": _names(parts["phases"]),
         "time_scale": _value(given["time_scale"]) if "time_scale" in given else None,
         "presets": {k: _values(v, "setting") for k, v in parts["presets"].mapping().items()},
@@ -126,10 +154,23 @@ def _names(section: Item) -> list[str]:
     return [name for item in section.items() for name in as_names(item.text())]
 
 
+def _constraints(section: Item) -> dict[str, str]:
+    found = {}
+    for item in section.items():
+        given = (
+            item.mapping(("holds", "message")) if isinstance(item.value, dict) else {"holds": item}
+        )
+        if "holds" not in given:
+            raise item.error("a constraint needs 'holds', with its condition.")
+        found[str(_value(given["holds"]))] = given["message"].text() if "message" in given else ""
+    return found
+
+
 def _species(name: str, item: Item) -> Species:
     readers = {"initial": _value, "rate": _value, "compartment": Item.text}
     keys = (*readers, "constant", "is_amount")
     given = item.mapping(keys) if isinstance(item.value, dict) else {"initial": item}
+    given = {} if item.is_null else given
     fields: dict[str, Any] = {key: readers.get(key, Item.flag)(each) for key, each in given.items()}
     with item.here():
         return Species(name, **fields)

@@ -13,6 +13,7 @@ import yaml
 from ...base import limits
 from ...base.errors import CircuitLabError, located, quoted, unknown
 
+NULLS = ("~", "null", "Null", "NULL")
 _TOO_DEEP = f"nested more than {limits.NESTING} deep, the limit"
 
 
@@ -21,6 +22,7 @@ class Item:
     value: "str | list[Item] | dict[str, Item]"
     line: int
     size: int = 1
+    is_null: bool = False
 
     def here(self) -> AbstractContextManager[None]:
         return located(f"line {self.line}")
@@ -40,16 +42,28 @@ class Item:
         return word in ("true", "yes")
 
     def items(self) -> "list[Item]":
-        return self.value if isinstance(self.value, list) else [self] if self.value else []
+        if isinstance(self.value, list):
+            return self.value
+        return [self] if self.value and not self.is_null else []
 
     def mapping(self, keys: tuple[str, ...] | None = None) -> "dict[str, Item]":
-        if self.value and not isinstance(self.value, dict):
+        """If the `keys` are fixed, one whose value is null counts as left out."""
+        if self.value and not isinstance(self.value, dict) and not self.is_null:
             raise self.error("expected 'name: value' pairs, with a space after each colon.")
         pairs = self.value if isinstance(self.value, dict) else {}
+        if keys is None:
+            return pairs
         for key, item in pairs.items():
-            if keys is not None and key not in keys:
+            if key not in keys:
                 raise item.error(str(unknown("key", key, keys)))
-        return pairs
+        return {key: item for key, item in pairs.items() if not item.is_null}
+
+    def leaves(self) -> "Iterator[Item]":
+        if isinstance(self.value, str):
+            yield self
+        else:
+            for item in self.value.values() if isinstance(self.value, dict) else self.value:
+                yield from item.leaves()
 
 
 def read_tree(text: str) -> Item:
@@ -102,6 +116,7 @@ class _Builder:
             raise item.error(f"the tag {quoted(event.tag)} is not supported.")
         if isinstance(event, yaml.ScalarEvent):
             item.value, item.size = event.value, 1 + len(event.value) // 4
+            item.is_null = not (event.style or event.tag) and event.value in NULLS
             item.line += event.style in ("|", ">")
         else:
             children = []

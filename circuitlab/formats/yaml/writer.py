@@ -9,12 +9,13 @@ from ...model.inputs import baseline_of, inputs_of
 from ...model.model import species_in
 from ...model.values import Value, value_text
 from .reader import EVENT_FLAGS, FORMAT
+from .tree import NULLS
 
 _IS_PLAIN = re.compile(r"-?[\w(](?:[\w ()+*/^.<>=!,;@-]*[\w).])?").fullmatch
 
 
 def _scalar(text: str) -> str:
-    if _IS_PLAIN(text):
+    if _IS_PLAIN(text) and text not in NULLS:
         return text
     escaped = (c if c.isprintable() and c not in '"\\' else _escape(c) for c in text)
     return f'"{"".join(escaped)}"'
@@ -91,6 +92,10 @@ def circuit_to_yaml(circuit: Circuit) -> str:
         lines.append(f"  - when: {_scalar(event.when)}")
         fields = (*_pairs(timing_of(event)), *_section("assign", _pairs(event.assign)), *flags)
         lines += (f"    {line}" for line in fields)
+    lines += ["constraints:"] if circuit.constraints else []
+    for condition, message in circuit.constraints.items():
+        lines.append(f"  - holds: {_scalar(condition)}")
+        lines += [f"    message: {_scalar(message)}"] if message else []
     lines += [f"phases: [{', '.join(circuit.phases)}]"] if circuit.phases else []
     lines += [] if circuit.time_scale is None else _pairs({"time_scale": circuit.time_scale})
     lines += [f"output: {circuit.output}"] if circuit.output else []

@@ -1,0 +1,117 @@
+"""Antimony, the notation of Tellurium. Its own library translates it from and to SBML."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ..base.errors import CircuitLabError, located
+from ..circuit import Circuit
+from ..model.expression import plain_spelling
+from .neighbours import Neighbours, path_from
+from .sbml.annotation import parse_annotation
+from .sbml.document import Copies, import_libsbml, open_document
+from .sbml.reader import circuit_of
+from .sbml.writer import Exporter
+
+_NOTE = "# circuitlab: "
+_STRING = r'"(?:[^"\\]|\\.)*+"'
+_REMARKS = re.compile(rf"({_STRING})|(```.*?```)|(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.S)
+_IMPORTS = re.compile(rf'{_STRING}|\b(import)\b[ \t]*(?:"([^"\n]*)")?', re.S)
+_SECONDS_ALLOWED = 120
+
+
+def circuit_from_antimony(text: str, source: str, name: str, neighbours: Neighbours) -> Circuit:
+    _require_antimony()
+    libsbml = import_libsbml()
+    with located(source), Copies(neighbours) as copies:
+        note = re.search(rf"(?m)^{_NOTE}(\{{.*)", text)
+        annotation = parse_annotation(note[1]) if note else {}
+        sbml = _translated(_screened(text, neighbours.own, copies), "sbml")["text"]
+        try:
+            document = open_document(libsbml, sbml, Neighbours())
+            model = document.getModel()
+            if not (model.getNumSpecies() or model.getNumParameters() or annotation):
+                raise CircuitLabError("there is no model in it.")
+            if model.getId() == "__main":
+                model.unsetId()
+            species = {each.getId() for each in model.getListOfSpecies()}
+            return circuit_of(model, annotation, name, zeros=species)
+        except CircuitLabError as error:  # its lines are those of SBML that the user never sees
+            raise CircuitLabError(re.sub(r"^line \d+: ", "", str(error))) from None
+
+
+def circuit_to_antimony(circuit: Circuit) -> str:
+    _require_antimony()
+    exporter = Exporter(circuit)
+    answer = _translated(exporter.text(), "antimony")
+    if reserved := set(exporter.ids.values()).difference(answer["names"]):
+        exporter = Exporter(circuit, reserved)
+        answer = _translated(exporter.text(), "antimony")
+    text = re.sub(rf"({_STRING})| \+ -", lambda found: found[1] or " - ", answer["text"])
+    return f"{text.rstrip()}\n\n{_NOTE}{exporter.note}\n"
+
+
+def _require_antimony() -> None:
+    if find_spec("antimony") is None:
+        raise CircuitLabError(
+            "Antimony needs circuitlab's 'antimony' extra: pip install antimony python-libsbml"
+        )
+
+
+def _screened(text: str, name: str, copies: Copies) -> str:
+    """Without remarks, and importing only checked copies of the model's neighbours."""
+
+    def blank(found: re.Match[str]) -> str:
+        return found[1] or ('"-"' if found[2] else " ") + "\n" * found[0].count("\n")
+
+    def screen(text: str, name: str) -> str:
+        is_sbml = text.lstrip().startswith("<")
+        return copies.screened(text, name) if is_sbml else _screened(text, name, copies)
+
+    def relocate(found: re.Match[str]) -> str:
+        if found[1] and found[2] is None:
+            raise CircuitLabError("'import' needs the name of a file, in quotes.")
+        if not found[1]:
+            return found[0]
+        return f'import "{copies.copy(path_from(found[2], name), screen)}"'
+
+    plain = plain_spelling(text).translate(str.maketrans({"→": "->", "⇒": "=>", "\0": " "}))
+    return _IMPORTS.sub(relocate, _REMARKS.sub(blank, plain)) + "\n"
+
+
+def _translated(text: str, to: str) -> dict[str, Any]:
+    program = Path(__file__).with_name("antimony_process.py")
+    paths = os.pathsep.join(map(os.path.abspath, sys.path))
+    with TemporaryDirectory() as folder:
+        result = Path(folder, "answer.json")
+        try:
+            ended = subprocess.run(
+                [sys.executable, "-P", program, result],
+                input=json.dumps(
+                    {"text": text.encode(errors="replace").decode(), "to": to}
+                ).encode(),
+                capture_output=True,
+                cwd=folder,
+                env={**os.environ, "PYTHONPATH": paths},
+                timeout=_SECONDS_ALLOWED,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise CircuitLabError(
+                f"Antimony takes longer over this model than the limit of {_SECONDS_ALLOWED} s."
+            ) from None
+        if not result.exists():
+            cause = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise CircuitLabError(f"The antimony library crashed on this model. {cause}".strip())
+        answer: dict[str, Any] = json.loads(result.read_text())
+    if "error" in answer:
+        cause = " ".join(str(answer["error"]).removeprefix("Error in model string, ").split())[:400]
+        advice = " circuitlab's own notation, with @, is read by Circuit.parse." * ("@" in text)
+        raise CircuitLabError(f"not valid Antimony: {cause.rstrip('.')}.{advice * (to == 'sbml')}")
+    return answer
