@@ -18,6 +18,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+import libsbml
 import numpy as np
 import roadrunner
 
@@ -27,9 +28,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from helpers import delayed_course, everything
 
 PROCESSES = int(os.environ.get("PROCESSES", 0)) or None  # by default, one for each core
-END, POINTS, AGREEMENT = 100, 98, 1e-3  # few of these times are round, as those of events are
-# Models of the corpus on which the two differ, each with what a closer look showed.
-EXPLAINED = {}
+END, POINTS, AGREEMENT = 100.3, 98, 1e-3  # these times are not round, as those of events are
 
 # libRoadRunner has no delays, so scipy gets these equations: the names, start, lag and rates.
 DELAYED = {
@@ -192,6 +191,27 @@ def open_peer(path):
     return None, []
 
 
+def widened(node):
+    if node.getType() == libsbml.AST_RELATIONAL_EQ:
+        gap, window = node.deepCopy(), libsbml.parseL3Formula("gap >= 0 && gap < 0.01")
+        gap.setType(libsbml.AST_MINUS)
+        window.replaceArgument("gap", gap)
+        return window
+    copy = node.deepCopy()
+    for i in range(node.getNumChildren()):
+        copy.replaceChild(i, widened(node.getChild(i)), True)
+    return copy
+
+
+def with_windows(path):
+    """libRoadRunner steps over a trigger such as time == 20, but not over a short window."""
+    document, copy = libsbml.readSBMLFromFile(str(path)), path.with_suffix(".windows")
+    for event in document.getModel().getListOfEvents():
+        event.getTrigger().setMath(widened(event.getTrigger().getMath()))
+    libsbml.writeSBMLToFile(document, str(copy))
+    return copy
+
+
 def check_in_corpus(path):
     """An outcome, and a remark."""
     warnings.simplefilter("ignore")
@@ -199,22 +219,24 @@ def check_in_corpus(path):
     theirs = peer_course(peer, ids, 1e-9, 1e-14, END / 100) if ids else None
     try:
         circuit = cl.load(path)
-        run = cl.simulate(circuit, END, points=POINTS)
+        run = cl.simulate(circuit, END, points=POINTS, max_steps=10**6)
         if not comes_back(circuit, run, path):
             return "differs", "It does not come back from a file."
     except cl.CircuitLabError as error:
-        return "run by neither" if theirs is None else "differs", str(error).split(".xml: ")[-1][
-            :99
-        ]
-    ours = np.array([run.concentration(i[1:-1]) if i[0] == "[" else run[i] for i in ids])
-    worst = np.inf if theirs is None else distance(ours, theirs)
-    # Its atol is one for all species, and it does not locate the switches inside a rate law.
-    for settings in ((1e-11, 1e-20, END / 1e4), (1e-11, 1e-30, END / 1e5), (1e-6, 1e-12, END)):
-        if ids and worst > AGREEMENT and (again := peer_course(peer, ids, *settings)) is not None:
-            theirs, worst = again, min(worst, distance(ours, again))
+        outcome = "run by neither" if theirs is None else "differs"
+        return outcome, str(error).split(".xml: ")[-1][:99]
     if theirs is None:
         return "run only here", ""
-    return "agrees" if worst <= AGREEMENT else "differs", f"Off by {worst:.0e}."
+    ours = np.array([run.concentration(i[1:-1]) if i[0] == "[" else run[i] for i in ids])
+    if (worst := distance(ours, theirs)) <= AGREEMENT:
+        return "agrees", ""
+    # Its atol is one for all species, and it does not locate the switches inside a rate law.
+    has_equality = any("==" in event.when for event in circuit.events)
+    peer = open_peer(with_windows(path))[0] if has_equality else peer
+    if (closer := peer_course(peer, ids, 1e-11, 1e-20, 0.004)) is not None:
+        worst = min(worst, distance(ours, closer))
+    outcome = "agrees once == in its triggers is a window" if has_equality else "agrees"
+    return outcome if worst <= AGREEMENT else "differs", f"Off by {worst:.0e}."
 
 
 def check_corpus(archive, scratch, pool, numbers):
@@ -224,9 +246,9 @@ def check_corpus(archive, scratch, pool, numbers):
     paths, counts = {n: path for n, path in paths.items() if n in (numbers or paths)}, Counter()
     results = pool.imap(check_in_corpus, paths.values())
     for number, (outcome, remark) in zip(paths, results, strict=True):
-        counts["explained" if outcome == "differs" and number in EXPLAINED else outcome] += 1
+        counts[outcome] += 1
         if outcome != "agrees":
-            print(f"{number}: {outcome}. {remark} {EXPLAINED.get(number, '')}".strip(), flush=True)
+            print(f"{number}: {outcome}. {remark}".strip(), flush=True)
     print("corpus:", "; ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())))
     return int(counts["differs"] > 0)
 

@@ -225,6 +225,11 @@ LAYOUT = ' xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version
             "<layout:listOfLayouts>\n<layout:nonsense a='/>'/></layout:listOfLayouts></model>",
         ),
         ("</model>", "<layout:listOfLayouts/></model>"),
+        (
+            "><model",
+            ' xmlns:old="http://projects.eml.org/bcb/sbml/level2" old:required="false"><model',
+        ),
+        ("><model", ' xmlns:fbc="http://www.sbml.org/sbml/level3/version1/fbc/version2"><model'),
         ('<species id="A"', '<species layout:colour="red" sboTerm="gene" metaid="1 2" id="A"'),
         ("<listOfSpecies>", "<listOfSpecies><notes>é, and no <b>XHTML</b></notes>"),
         ("<listOfCompartments>", "<annotation><a/><a/></annotation><listOfCompartments>"),

@@ -17,6 +17,7 @@ from .mathml import SYMBOLS_ANNOTATION, unsupported
 _CORE = re.compile(r"http://www\.sbml\.org/sbml/level\d(/version\d+)?(/core)?").fullmatch
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+").match
 _WITHOUT_DYNAMICS = ("layout", "render", "groups")
+_LEVEL_2_DRAWINGS = "http://projects.eml.org/bcb/sbml/"
 _KINDS = {"fbc": " (flux balance)", "qual": " (logical models)"}
 _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
 _ATTRIBUTE = re.compile(r"""([^\s=<]+)\s*=\s*(?:"[^"]*"|'[^']*')""")
@@ -31,6 +32,8 @@ def screened(text: str, relocate: Callable[[str], str]) -> str:
 
 
 def _package_of(name: str) -> str:
+    if name.startswith(_LEVEL_2_DRAWINGS):
+        return "layout"
     return found[1] if (found := _PACKAGE(name)) else ""
 
 
@@ -62,7 +65,8 @@ class _Screen:
         return b"".join([*self.pieces, self.data[self.copied :]]).decode()
 
     def declare(self, prefix: str | None, uri: str | None) -> None:
-        if prefix and _package_of(uri or "") in _WITHOUT_DYNAMICS:
+        """Any use of these packages is dropped or refused, so their declarations can go."""
+        if prefix and _package_of(uri or "") not in ("", "comp", "distrib"):
             self.idle_prefixes.add(prefix)
             self.declares_idle = True
 
