@@ -37,7 +37,7 @@ def names_a_file(source: PathLike) -> bool:
     """Or holds the text of one."""
     if _is_pasted(source) or _ending(source) in (*_WRITTEN, *_ARCHIVES, *_RESULTS):
         return True
-    return not isinstance(source, str) or os.sep in source
+    return not isinstance(source, str) or os.sep in source or source.lower().endswith(".gz")
 
 
 def read_circuit(source: PathLike) -> Circuit:

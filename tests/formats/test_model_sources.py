@@ -106,6 +106,15 @@ def test_a_faulty_hierarchy(tmp_path, files, message):
         cl.load(write(tmp_path, files))
 
 
+def test_a_parameter_cannot_stand_in_for_a_submodel(tmp_path):
+    link = '<comp:replacedElement comp:submodelRef="s0" comp:idRef="s0"/>'
+    parameter = f'<parameter id="p" value="1" constant="true"><comp:listOfReplacedElements>{link}</comp:listOfReplacedElements></parameter>'
+    with refused("submodels do not fit together"):
+        cl.load(
+            doubling(1).replace('"m" >', f'"m"><listOfParameters>{parameter}</listOfParameters>')
+        )
+
+
 @pytest.mark.parametrize("name", ["c.xml.gz", "c.YAML.GZ"])
 def test_gzipped_files(tmp_path, monkeypatch, hal, name):
     monkeypatch.chdir(tmp_path)

@@ -140,9 +140,10 @@ def restore(circuit: Circuit, annotation: Mapping[str, Any], model: Any) -> Circ
     """The annotation's name and time unit count only where the model cannot hold them."""
     try:
         name, unit = annotation["name"], annotation["time_unit"]
+        was_written = unit in SECONDS and unit != "ms"  # the first files had no way to say that
         own = {
             "name": name if model.getName() == printable(name) else circuit.name,
-            "time_unit": circuit.time_unit if model.isSetTimeUnits() or unit in SECONDS else unit,
+            "time_unit": circuit.time_unit if model.isSetTimeUnits() or was_written else unit,
         }
         return _restore(circuit, {**annotation, **own})
     except (ValueError, KeyError, TypeError, AttributeError):

@@ -20,17 +20,37 @@ def flatten(libsbml: Any, document: Any, files: Mapping[str, Any]) -> None:
             f"The submodels expand past the limit of {_MOST_SUBMODELS:,}, or of "
             f"{limits.CIRCUIT_FILE_BYTES >> 20} MB."
         )
+    for each in (*files.values(), document):
+        _check_links(libsbml, each)
     options = libsbml.ConversionProperties()
     for option in _OPTIONS.items():
         options.addOption(*option)
-    document.getErrorLog().clearLog()
     if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
-        errors = [document.getError(i) for i in range(document.getNumErrors())]
-        causes = [
-            e for e in errors if e.getErrorId() != libsbml.CompModelFlatteningFailed
-        ] or errors
-        detail = " ".join(causes[0].getMessage().strip().split("\n")[-1].split()) if causes else ""
-        raise CircuitLabError(f"The submodels do not fit together. {detail[:400]}".strip())
+        raise _misfit(_faults(libsbml, document))
+
+
+def _check_links(libsbml: Any, document: Any) -> None:
+    """libsbml crashes on some links between unlike things, unless it is asked about them first."""
+    for kind in ("UNITS_CONSISTENCY", "SBO_CONSISTENCY", "MODELING_PRACTICE"):
+        document.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{kind}"), False)
+    document.checkConsistency()
+    if faults := [each for each in _faults(libsbml, document) if each.getPackage() == "comp"]:
+        raise _misfit(faults)
+    document.getErrorLog().clearLog()
+
+
+def _faults(libsbml: Any, document: Any) -> list[Any]:
+    summaries = (libsbml.CompModelFlatteningFailed, libsbml.CompFlatModelNotValid)
+    errors = [document.getError(i) for i in range(document.getNumErrors())]
+    faults = [each for each in errors if each.isError() or each.isFatal()]
+    return [each for each in faults if each.getErrorId() not in summaries] or [
+        each for each in faults if each.getErrorId() == summaries[0]
+    ]
+
+
+def _misfit(faults: list[Any]) -> CircuitLabError:
+    detail = " ".join(faults[0].getMessage().strip().split("\n")[-1].split()) if faults else ""
+    return CircuitLabError(f"The submodels do not fit together. {detail[:400]}".strip())
 
 
 def _submodels(model: Any) -> list[Any]:

@@ -37,8 +37,8 @@ def _package_of(name: str) -> str:
     return found[1] if (found := _PACKAGE(name)) else ""
 
 
-def _refuse_entity(*_: object) -> None:
-    raise CircuitLabError("XML entity declarations are not allowed.")
+def _refuse_declaration(*_: object) -> None:
+    raise CircuitLabError("XML entity and attribute declarations are not allowed.")
 
 
 class _Screen:
@@ -55,7 +55,11 @@ class _Screen:
     def result(self) -> str:
         parser = self.parser
         parser.StartElementHandler, parser.EndElementHandler = self.start, self.end
-        parser.StartNamespaceDeclHandler, parser.EntityDeclHandler = self.declare, _refuse_entity
+        parser.StartNamespaceDeclHandler, parser.EntityDeclHandler = (
+            self.declare,
+            _refuse_declaration,
+        )
+        parser.AttlistDeclHandler = _refuse_declaration
         try:
             parser.Parse(self.data, True)
         except expat.ExpatError as error:
