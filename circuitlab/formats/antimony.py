@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..base.errors import CircuitLabError, located
+from ..base.errors import CircuitLabError, located, quoted
 from ..circuit import Circuit
 from ..model.expression import plain_spelling
 from .neighbours import Neighbours, path_from
@@ -82,7 +82,14 @@ def _screened(text: str, name: str, copies: Copies) -> str:
         return f'import "{copies.copy(path_from(found[2], name), screen)}"'
 
     plain = plain_spelling(text).translate(str.maketrans({"→": "->", "⇒": "=>", "\0": " "}))
-    return _IMPORTS.sub(relocate, _REMARKS.sub(blank, plain)) + "\n"
+    plain = _REMARKS.sub(blank, plain)
+    for found in re.finditer(rf"{_STRING}|([^\0-\x7f]\w*)", plain, re.S):
+        if found[1]:
+            raise CircuitLabError(
+                f"line {plain.count(chr(10), 0, found.start()) + 1}: Antimony cannot read "
+                f"{quoted(found[1])}. Use A to Z, digits and underscores."
+            )
+    return _IMPORTS.sub(relocate, plain) + "\n"
 
 
 def _translated(text: str, to: str) -> dict[str, Any]:

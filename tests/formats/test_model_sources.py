@@ -233,6 +233,7 @@ def test_antimony_imports_its_neighbours(tmp_path):
     ("text", "message"),
     [
         ('import /* */ "../a.ant"\nA -> B; 1', "only from its own folder"),
+        ("# μ\nA -> B; μ_B", "line 2: Antimony cannot read 'μ_B'"),
         ('import "a.ant"\nA -> B; 1', "Pasted text has no folder"),
         pytest.param(
             "# a\nA -> B @ 1", "line 2: syntax error.*Circuit.parse", marks=pytest.mark.slow
