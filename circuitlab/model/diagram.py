@@ -157,7 +157,7 @@ class _Sketch:
     ) -> None:
         lags = self._reads(rate, "" if after is None else value_text(after))
         for name, sign in causes.items():
-            self._link(name, target, kinds[sign], _delay_label(lags.get(name, "")))
+            self._link(name, target, kinds[sign], _delay_label(lags.get(name)))
         if "time" in lags:
             self._link(self._input("time"), target, "mixed")
 
@@ -204,7 +204,7 @@ class _Sketch:
         self.graph.add_node(junction, kind="junction", names=(), reversible=False)
         if is_plain:
             self.plain[frozenset(changes.items())] = junction
-        wait = _delay_label("" if after is None else value_text(after))
+        wait = _delay_label(after)
         for name, change in changes.items():
             count = "" if abs(change) == 1 else f"{format_number(abs(change))}×"
             if change < 0:
@@ -218,12 +218,12 @@ class _Sketch:
 
     def add_events(self) -> None:
         for event in self.circuit.events:
-            causes = self._drawn(self._reads(event.when))
+            causes, wait = self._drawn(self._reads(event.when)), _delay_label(event.after)
             for target in self._drawn(event.assign):
                 is_input = self.graph.nodes[self.gene_of.get(target, target)]["kind"] == "input"
                 for cause in causes or ([] if is_input else [self._input("event")]):
                     if cause != target or not is_input:
-                        self._link(cause, target, "sets")
+                        self._link(cause, target, "sets", wait)
         kicked = str(self.circuit.stimulus.get("input"))
         if kicked in self.circuit.species_names:
             self._link(self._input("stimulus"), kicked, "sets")
@@ -232,5 +232,6 @@ class _Sketch:
         return [name for name in names if name in self.graph or name in self.gene_of]
 
 
-def _delay_label(lag: str) -> str:
-    return lag and (f"delay {lag}" if len(lag) <= 12 else "delay")
+def _delay_label(lag: Value | None) -> str:
+    text = value_text(lag) if lag else ""
+    return text and (f"delay {text}" if len(text) <= 12 else "delay")

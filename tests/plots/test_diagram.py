@@ -51,8 +51,8 @@ def test_a_feed_forward_loop_has_its_input():
         ("S -> P; S / (1 + P)", {"(S -> P)", "P represses (S -> P)"}),
         ("S -> P; (S - P) / (1 + S + P) + 0.1 * S", {"(S <-> P)"}),
         (
-            "m + s -> 0 @ 1\nat 3: s = 1\nwhen m > 1: s = 0",
-            {"(m+s -> ∅)", "event sets s", "m sets s"},
+            "m + s -> 0 @ 1\nat 3: s = 1\nwhen m > 1 after 4: s = 0",
+            {"(m+s -> ∅)", "event sets s", "m sets s delay 4"},
         ),
         ("x' = -x - y\ny' = x + sin(time)", {"y represses x", "x activates y", "time mixed y"}),
         ("0 -> X; X / (1 + X)\nX -> 0; X / (1 + Y)\nY -> 0 @ 1", {"X activates X", "Y protects X"}),
