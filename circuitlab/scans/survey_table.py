@@ -44,7 +44,7 @@ _ASIDE = (
 class SurveyTable(Result):
     """One row for each cell. `table[name]` is the array of "cell", of a label or of a metric.
 
-    If a label has the name of another column, it is "label_" + name.
+    If a label has the name of another column, it is `label_` + name.
     """
 
     _cells: Column
