@@ -48,7 +48,7 @@ setup(
         [
             kernel("compiler._program", [KERNELS / "common/program.c"]),
             kernel("_ssa", sources("common", "ssa", "watch"), "ssa/lanes.h"),
-            kernel("_ode", sources("common", "ode", "watch"), "ode/rodas_lanes.h"),
+            kernel("_ode", sources("common", "ode", "watch"), "ode/lanes.h"),
         ],
         build_dir="build/debug" if DEBUG else "build/cython",
         compiler_directives={"language_level": 3, "boundscheck": DEBUG, "wraparound": False},

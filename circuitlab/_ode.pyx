@@ -1,4 +1,4 @@
-"""Deterministic runs: joins a stepper from kernels/ode/ to a watcher from kernels/watch/."""
+"""Deterministic runs: joins the steppers of kernels/ode/ to a watcher from kernels/watch/."""
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
@@ -35,10 +35,7 @@ cdef extern from "kernels/ode/ode.h" nogil:
         double *readings
         const uint64_t *seeds
         Table draws
-        int32_t directions, resumed
-
-    ctypedef struct Stepper:
-        pass
+        int32_t directions, may_be_explicit, resumed
 
     ctypedef struct Watcher:
         pass
@@ -48,20 +45,18 @@ cdef extern from "kernels/ode/ode.h" nogil:
 
     Ode *ode_create(
         const Network *, const Equations *, const Variations *, const Jobs *, const Legs *,
-        const Accuracy *, const Stepper *, const Watcher *, const Watch *, int
+        const Accuracy *, const Watcher *, const Watch *, int
     )
     void ode_destroy(Ode *)
-    int ode_lanes(const Stepper *, int width)
+    int ode_lanes(int width)
     int64_t ode_advance(Ode *, int64_t rounds)
     double ode_steps_under_way(const Ode *)
 
 
 cdef extern from *:
     """
-    extern const Stepper rodas;
     extern const Watcher phases_watcher, response_watcher, returns_watcher, takeovers_watcher;
     """
-    const Stepper rodas
     const Watcher phases_watcher, response_watcher, returns_watcher, takeovers_watcher
 
 
@@ -141,6 +136,7 @@ cdef Legs lend_legs(source):
     legs.tangents = doubles(source.tangents)
     legs.slopes = doubles(source.slopes)
     legs.readings = doubles(source.readings)
+    legs.may_be_explicit = source.may_be_explicit
     legs.directions = source.tangents.shape[2]
     legs.resumed = source.resumed
     return legs
@@ -169,8 +165,7 @@ cdef class Kernel:
             watcher = watcher_named(watch.name)
         with nogil:
             self.ode = ode_create(
-                &network, &equations, &variations, &batch, &own, &limits,
-                &rodas, watcher, &watching, width,
+                &network, &equations, &variations, &batch, &own, &limits, watcher, &watching, width,
             )
         if self.ode == NULL:
             raise MemoryError
@@ -190,4 +185,4 @@ cdef class Kernel:
 
 
 def lanes(int width):
-    return ode_lanes(&rodas, width)
+    return ode_lanes(width)

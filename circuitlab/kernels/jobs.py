@@ -92,12 +92,14 @@ class Legs:
     slopes: Floats = NO_TIMES
     readings: Floats = NO_TIMES
     chance: Chance | None = None
+    may_be_explicit: bool = False
 
     @classmethod
     def alike(cls, jobs: Jobs, states: int, rtol: float, **others: Any) -> "Legs":
         count = len(jobs.inputs)
         each = np.array([[jobs.end], [rtol], [math.inf]]).repeat(count, axis=1)
-        return cls(each[0], each[1], each[2], np.zeros((count, states)), **others)
+        peaks = np.zeros((count, states))
+        return cls(each[0], each[1], each[2], peaks, may_be_explicit=True, **others)
 
 
 @attrs.frozen(eq=False)

@@ -29,10 +29,12 @@ typedef struct {
     const uint64_t *seeds; /* [jobs][4]; or NULL */
     Table draws;        /* with seeds: the registers that get fresh uniform numbers at every stop */
     int32_t directions;
+    int32_t may_be_explicit; /* until a run turns out to be stiff */
     int32_t resumed;    /* the jobs go on from the middle of a run, so no event is due at first */
 } Legs;
 
 typedef struct History History;
+typedef struct Waiting Waiting;
 
 typedef struct {
     int64_t job, point, steps;
@@ -42,7 +44,7 @@ typedef struct {
     double wanted;    /* the step that error control asks for */
     double last_step, last_error;
     int64_t clock_stops, rejections;
-    int rejected, stalled, chatter, lands, blurred, restarts;
+    int rejected, stalled, chatter, lands, blurred, restarts, strain;
     uint64_t random[4];
     void *memory;     /* the watcher's */
     History *history; /* NULL without delays */
@@ -58,13 +60,17 @@ struct Ode {
     Jobs jobs;
     Legs legs;
     Accuracy accuracy;
-    const Stepper *stepper;
+    const Stepper *stepper; /* of all lanes, for the present */
     const Watcher *watcher; /* or NULL */
-    int width;
+    Watch watch;
+    int width, widest;
     OdeLoop loop;
     uint64_t active;
     uint64_t doubtful; /* the lanes whose last attempt tripped a guard */
     int64_t next_job, finished;
+    Waiting *waiting;
+    int64_t waiting_count, waiting_steps;
+    size_t kept_rows, watcher_bytes; /* what a run takes with it when it waits */
     double *registers, *was, *work;
     double *scratch;                 /* the stepper's own rows */
     double *peaks, *signal_peaks;    /* the largest sizes so far */
@@ -72,6 +78,7 @@ struct Ode {
     double *blur;                    /* the error that rounding alone makes in a step */
     double *lows, *highs;            /* of the guarded registers, in an attempt */
     double *time, *step, *rtol, *state, *tangents; /* what an attempt is given */
+    double *stiffness;               /* an explicit step times the fastest rate that it met */
     double *next_state, *next_tangents, *tolerance, *error; /* error <= 1 is good, NaN is bad */
     Range *ranges;                   /* two for each register */
     double *spare;
@@ -81,17 +88,34 @@ struct Ode {
 
 /* batch.c */
 Ode *ode_create(const Network *, const Equations *, const Variations *, const Jobs *, const Legs *,
-                const Accuracy *, const Stepper *, const Watcher *, const Watch *, int width);
+                const Accuracy *, const Watcher *, const Watch *, int width);
 void ode_destroy(Ode *);
-int ode_lanes(const Stepper *, int width);
+int ode_lanes(int width);
 int64_t ode_advance(Ode *, int64_t rounds);
 double ode_steps_under_way(const Ode *);
+void copy_lane(Ode *, int lane, double *kept, int is_into_lane);
+int equip_lane(Ode *, int lane);
+void release_lane(Ode *, int lane);
 
 static inline Lane ode_lane(const Ode *ode, double *rows, int lane) { return (Lane){rows + lane, ode->loop.lanes}; }
+
+/* x^(-1/5) within 1%, which is all that step control needs, from the exponent bits. */
+static inline double inverse_fifth_root(double x)
+{
+    const int64_t one = 0x3fef500000000000;
+    return bits_to_double((uint64_t)(one - ((int64_t)double_to_bits(x) - one) / 5));
+}
 
 /* run.c */
 void take_job(Ode *, int lane);
 void follow_attempt(Ode *, int lane);
+
+/* handover.c */
+const Stepper *first_stepper(const Ode *);
+int has_turned_stiff(Ode *, int lane, int accepted);
+int has_room_to_wait(const Ode *);
+int set_aside(Ode *, int lane);
+void take_waiting(Ode *, int lane);
 
 /* dense.c: inside the step that a lane has just taken. */
 void build_curves(Ode *, int lane);

@@ -1,16 +1,7 @@
 /* Rodas5P as a Stepper. */
 #include "rodas.h"
 
-extern const OdeLoop rodas_scalar, rodas_portable, rodas_avx2, rodas_avx512;
-
-static OdeLoop loop_for(int width)
-{
-#ifdef __x86_64__
-    if (width == AVX512) return rodas_avx512;
-    if (width == AVX2) return rodas_avx2;
-#endif
-    return width == SCALAR ? rodas_scalar : rodas_portable;
-}
+LOOP_FOR_EACH_WIDTH(rodas)
 
 static size_t scratch_rows(const Ode *ode) { return scratch_of(ode).end; }
 

@@ -1,9 +1,5 @@
-/* One Rosenbrock step, attempted in every lane. Compiled once for each width. */
-#define UNROLL (WIDTH == 1 ? 1 : 2)
+/* One Rosenbrock step, attempted in every lane. Part of lanes.h. */
 #include "rodas.h"
-#include "../common/vector.h"
-#include "../common/packed.h"
-#include "guard_lanes.h"
 #include "rodas_matrix.h"
 
 /* For one component, whose stages are n rows apart: its argument, and what earlier stages carry over. */
@@ -49,9 +45,9 @@ INLINE void prepare_stage(const Ode *ode, const int s, const vec *inverse_step)
 static void measure_error(Ode *ode, const vec *diagonal, vec *flaw)
 {
     const int n = ode->network.states;
-    const double slack = ode->accuracy.slack, atol = ode->accuracy.atol;
+    const double slack = ode->accuracy.slack;
     pack *estimate = (pack *)ode->scratch + (STAGES - 1) * n, *lasting = (pack *)ode->work;
-    pack *y = (pack *)ode->state, *peaks = (pack *)ode->peaks, *scales = (pack *)ode->scales, error;
+    pack *y = (pack *)ode->state, *peaks = (pack *)ode->peaks, error;
     const vec *rtol = (const vec *)ode->rtol;
     if (slack > 1) {
         for (int i = 0; i < n; i++) EACH(u) lasting[i][u] = estimate[i][u] * diagonal[u];
@@ -60,13 +56,8 @@ static void measure_error(Ode *ode, const vec *diagonal, vec *flaw)
     EACH(u) error[u] = splat(0);
     for (int i = 0; i < n; i++) EACH(u) {
         vec next = ((pack *)ode->registers)[1 + i][u] + estimate[i][u];
-        /* A decay would stick at subnormal numbers, which are very slow. */
-        ((pack *)ode->next_state)[i][u] = pick(less(magnitude(next), splat(0x1p-1022)), splat(0), next);
-        peaks[i][u] = maximum(peaks[i][u], magnitude(y[i][u]));
-        scales[i][u] = maximum(scales[i][u], minimum(peaks[i][u], splat(1)));
-        vec least = 1e-300 + atol + (atol > 0 ? 0 : ode->equations.depths[i]) * rtol[u] * scales[i][u];
+        const vec least = take_next(ode, i, u, next);
         vec size = maximum(magnitude(y[i][u]), magnitude(next));
-        least += ((pack *)ode->blur)[i][u];
         if (slack > 1) {
             error[u] = maximum(error[u], magnitude(lasting[i][u]) / (least + rtol[u] * size));
             size = maximum(size, minimum(peaks[i][u], slack * size));
@@ -112,7 +103,7 @@ static void measure_dense_error(Ode *ode, const vec *diagonal, const vec *invers
     EACH(u) total[u] = pick(stiff[u], maximum(total[u], error[u] * (1. / DENSE_SLACK)), total[u]);
 }
 
-static void attempt(Ode *ode)
+static void attempt_stiff(Ode *ode)
 {
     const Equations *eq = &ode->equations;
     const int n = ode->network.states;
@@ -144,4 +135,4 @@ static void attempt(Ode *ode)
     if (ode->jobs.points || ode->watcher || eq->state_switches.rows || eq->lags.rows) measure_dense_error(ode, diagonal, inverse_step);
 }
 
-const OdeLoop VARIANT(rodas) = {LANES, attempt};
+const OdeLoop VARIANT(rodas) = {LANES, attempt_stiff};

@@ -6,29 +6,6 @@
 
 INLINE pack *matrix_of(const Ode *ode) { return (pack *)ode->scratch + STAGES * ode->network.states; }
 
-static void run_rows(const Ode *ode, Table program) { run_busy(program, (pack *)ode->registers, ode->active); }
-
-INLINE void add_terms(Table table, pack *reg, pack *out)
-{
-    const Term *term = ROWS(Term, table);
-#pragma GCC unroll 2
-    for (int i = 0; i < table.rows; i++, term++) {
-        const vec *constant = reg[term->constant], *a = reg[term->a], *b = reg[term->b];
-        vec *sum = out[term->out];
-        EACH(u) sum[u] += constant[u] * a[u] * b[u];
-    }
-}
-
-/* A root has no finite slope at zero. Error control copes if that one term is left out. */
-INLINE void add_finite_terms(Table table, pack *reg, pack *out)
-{
-    const Term *term = ROWS(Term, table);
-    for (int i = 0; i < table.rows; i++, term++) EACH(u) {
-        vec value = reg[term->constant][u] * reg[term->a][u] * reg[term->b][u];
-        out[term->out][u] += pick(less(magnitude(value), splat(INFINITY)), value, splat(0));
-    }
-}
-
 static void build_matrix(const Ode *ode, const vec *diagonal)
 {
     const Equations *eq = &ode->equations;

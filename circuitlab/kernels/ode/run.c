@@ -134,13 +134,6 @@ static void plan_step(Ode *ode, int lane)
     if (run->history) prepare_attempt(ode, lane);
 }
 
-/* x^(-1/5) within 1%, which is all that step control needs, from the exponent bits. */
-static double inverse_fifth_root(double x)
-{
-    const int64_t one = 0x3fef500000000000;
-    return bits_to_double((uint64_t)(one - ((int64_t)double_to_bits(x) - one) / 5));
-}
-
 /* Gustafsson's predictive control, as in Hairer and Wanner's Solving ODEs II, IV.8. */
 static int control_step(Ode *ode, int lane)
 {
@@ -206,6 +199,12 @@ static int accept_step(Ode *ode, int lane, int *culprit)
     return status;
 }
 
+static void leave_idle(Ode *ode, int lane)
+{
+    ode->step[lane] = 1; /* an idle lane computes too, and subnormal numbers are slow */
+    ode->active &= ~(1ull << lane);
+}
+
 static void end_job(Ode *ode, int lane, int status, int culprit)
 {
     const OdeLane *run = ode->lane + lane;
@@ -219,8 +218,7 @@ static void end_job(Ode *ode, int lane, int status, int culprit)
     report_end(&ode->network, &ode->jobs, run->job, reg, status, culprit, (double)run->steps);
     report_tangents(ode, lane);
     if (ode->watcher) tell(ode, lane, ode->watcher->finish);
-    ode->step[lane] = 1; /* an idle lane computes too, and subnormal numbers are slow */
-    ode->active &= ~(1ull << lane);
+    leave_idle(ode, lane);
     ode->finished++;
 }
 
@@ -247,9 +245,18 @@ static int begin(Ode *ode, int lane, int *culprit)
 
 void take_job(Ode *ode, int lane)
 {
-    while (ode->next_job < ode->jobs.count) {
+    if (ode->stepper == &rodas && ode->waiting) {
+        ode->active |= 1ull << lane;
+        return take_waiting(ode, lane);
+    }
+    while (ode->next_job < ode->jobs.count && ode->stepper == first_stepper(ode) && has_room_to_wait(ode)) {
+        const int64_t job = ode->next_job++;
         OdeLane *run = ode->lane + lane;
-        *run = (OdeLane){.job = ode->next_job++, .memory = run->memory, .history = run->history, .agenda = run->agenda};
+        if (!equip_lane(ode, lane)) {
+            ode->jobs.status[job] = NO_MEMORY, ode->finished++;
+            continue;
+        }
+        *run = (OdeLane){.job = job, .memory = run->memory, .history = run->history, .agenda = run->agenda};
         ode->active |= 1ull << lane;
         int culprit = -1, status = begin(ode, lane, &culprit);
         if (status == RUNNING) return plan_step(ode, lane);
@@ -264,13 +271,16 @@ void follow_attempt(Ode *ode, int lane)
     if (run->history && needs_another_attempt(ode, lane)) return;
     int status = RUNNING, culprit = -1, accepted = control_step(ode, lane);
     run->stalled++;
-    /* Steps that chase rounding are often rejected. */
-    if (run->blurred || (!accepted && ++run->rejections % 8 == 0)) measure_blur(ode, lane);
+    /* Steps that chase rounding are often rejected, or else never grow. */
+    if (run->blurred || (!accepted && ++run->rejections % 8 == 0) || run->steps % 512 == 0) measure_blur(ode, lane);
     if (accepted) status = accept_step(ode, lane, &culprit);
     if (status == RUNNING && (run->stalled > STALL_LIMIT || run->wanted < 1e-250)) status = STEP_TOO_SMALL;
     if (status != RUNNING && scales_were_too_large(ode, lane)) status = begin(ode, lane, &culprit);
     if (status == RUNNING && run->steps >= smaller(ode->jobs.max_steps, ode->legs.max_steps[run->job])) status = OUT_OF_STEPS;
-    if (status == RUNNING) return plan_step(ode, lane);
-    end_job(ode, lane, status, culprit);
+    const int is_handed_over = status == RUNNING && ode->stepper == &tsit && has_turned_stiff(ode, lane, accepted);
+    if (status == RUNNING) plan_step(ode, lane);
+    if (status == RUNNING && !is_handed_over) return;
+    if (is_handed_over && set_aside(ode, lane)) leave_idle(ode, lane);
+    else end_job(ode, lane, is_handed_over ? NO_MEMORY : status, culprit);
     take_job(ode, lane);
 }

@@ -139,7 +139,7 @@ void meet_equalities(Ode *ode, int lane, double fraction)
     for (int i = 0; i < ode->equations.state_switches.rows; i++, in++) {
         if (!has_passed(ode, in, reg)) continue;
         double gap = fabs(gap_of(in, reg));
-        if (gap > 1e-6 * fabs(*first_gap(ode, in)) + 1e-12 * fabs(REG(reg, in->a))) continue; /* a pole */
+        if (isinf(gap) || gap > 1e-6 * fabs(*first_gap(ode, in)) + 1e-12 * fabs(REG(reg, in->a))) continue; /* a pole */
         if (in->a >= 1 && in->a <= ode->network.states) REG(reg, in->a) = REG(reg, in->b);
         else if (in->b >= 1 && in->b <= ode->network.states) REG(reg, in->b) = REG(reg, in->a);
         else REG(reg, in->c) = gap;
