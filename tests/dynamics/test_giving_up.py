@@ -51,7 +51,7 @@ def test_what_gets_nowhere_is_given_up_within_a_twentieth_of_the_steps(circuit, 
     [
         *(roessler(c) for c in (3.5, 4.0, 4.15, 4.18, 5.2)),
         *(hopf_oscillator(growth) for growth in (-1e-3, 1e-3, 1e-4)),
-        *(parse(f"X' = 1 + sin(time) - X / {slow}") for slow in (500, 2000, 4000)),
+        *(parse(f"X' = 1 + sin(time) - X / {slow}") for slow in (500, 2000)),
         LORENZ.with_parameters(r=18),
     ],
 )
@@ -76,3 +76,12 @@ def test_the_one_species_that_swings_is_found_among_many():
     circuit = parse(still + "0 -> X @ 1\nX -> Y @ 3\n2 X + Y -> 3 X @ 1\nX -> 0 @ 1")
     found, steps = watched(circuit)
     assert (found.period[0], steps < 3000) == (pytest.approx(7.1569, rel=1e-4), True)
+
+
+def test_a_scan_says_that_it_gave_up_and_max_steps_makes_it_wait():
+    slow, sets = parse("X' = 1 + sin(time) - X / slow", {"slow": 1}), cl.Grid(slow=[1, 4000])
+    brief = cl.scan(slow, sets, cl.Phases("X"))
+    assert list(brief["regime"]) == ["pulsing", "undecided"]
+    assert "give max_steps" in brief["reason"][1]
+    patient = cl.scan(slow, sets, cl.Phases("X", max_steps=10**6))
+    np.testing.assert_allclose(patient["period"], 2 * np.pi, rtol=1e-5)

@@ -75,7 +75,8 @@ class Phases(Analyzer):
     period is that of the whole pattern, of up to 64 swings unless inputs set it, and takes in every
     recurring input that acts on the species. If the first species pulses more than once in it,
     `pulses_per_period` says how often, and durations are means. A signal that swings by less than
-    1e-5 of its size does not pulse. `max_steps` is a million by default.
+    1e-5 of its size does not pulse. `max_steps` is a million by default. Unless it is given, a scan
+    leaves a set "undecided" as soon as its run wanders or drifts with no sign of settling.
 
     With noise, the default `margin` is twice the Poisson noise on the weaker phase's typical
     height, or less if that phase's lead is small. Pulses come from up to 64 independent runs, less
@@ -167,7 +168,7 @@ class Phases(Analyzer):
                 **{name: getattr(self, name) for name in attrs.fields_dict(Settings)}
             )
             return PhasesReport.of(Sampling(settings, circuit, signals).verdict(), signals, circuit)
-        cycles = self._cycles(circuit, {})
+        cycles = self._cycles(circuit, {}, patient=True)
         row, period = cycles.final[0], float(cycles.period[0])
         course = partial(simulated_course, circuit, signals.names, row, period) if row[0] else None
         return PhasesReport.of(cycles.verdict(0), signals, circuit, course=course)
@@ -191,7 +192,7 @@ class Phases(Analyzer):
     def analyze_batch(self, circuit: Circuit, values: Mapping[str, Floats]) -> Mapping[str, Column]:
         if not self.takes_batches:
             raise CircuitLabError("Only method='ode' takes batches. Use scan.")
-        return batch_columns(self._cycles(circuit, values))
+        return batch_columns(self._cycles(circuit, values, patient=self.max_steps is not None))
 
     @property
     def takes_batches(self) -> bool:
@@ -206,10 +207,9 @@ class Phases(Analyzer):
             )
         return attrs.evolve(signals, named=True) if self.method != "ode" else signals
 
-    def _cycles(self, circuit: Circuit, values: Mapping[str, Floats]) -> Cycles:
-        cycles = find_cycles(
-            circuit, self._signals(circuit), values, self.tolerance, self.max_steps or 10**6
-        )
+    def _cycles(self, circuit: Circuit, values: Mapping[str, Floats], *, patient: bool) -> Cycles:
+        signals, max_steps = self._signals(circuit), self.max_steps or 10**6
+        cycles = find_cycles(circuit, signals, values, self.tolerance, max_steps, patient=patient)
         warn_of_unmade(circuit, values)
         for extremes in cycles.extremes[(cycles.extremes < 0).any(axis=(1, 2))]:
             warn_of_negative(circuit, extremes, below_zero(circuit, extremes, 1e-3))
