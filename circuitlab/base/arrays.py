@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""The arrays that the package passes around."""
 
 from typing import Any
 
@@ -9,3 +9,10 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Table = NDArray[np.int32]
 Column = NDArray[Any]
+
+
+def finite(values: Floats, infinity: float | None = None) -> Floats:
+    """With 0 for NaN, and for an infinity the one given or the largest number. May be no copy."""
+    if np.isfinite(values).all():  # far quicker than nan_to_num
+        return values
+    return np.nan_to_num(values, posinf=infinity, neginf=infinity)

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, finite
 from ..compiler.field import field_of
 from ..compiler.readout import values_at
 from .flow import Flow, units_of
@@ -23,10 +23,6 @@ class Drive(IntEnum):
     CHANGING = 4  # they have yet to settle
 
 
-def _finite(values: Floats) -> Floats:
-    return values if np.isfinite(values).all() else np.nan_to_num(values)
-
-
 def _samples(flow: Flow, row: Floats, sizes: Floats, times: Floats) -> tuple[Floats, Floats]:
     """The rates and signals at these times, by state and by time; and how large their terms get."""
     rows = np.tile(row, (2, times.size, 1))
@@ -39,7 +35,7 @@ def _samples(flow: Flow, row: Floats, sizes: Floats, times: Floats) -> tuple[Flo
     signals = values_at(flow.circuit, flow.signals, rows)
     rates, turnover = field_of(flow.circuit).rates_and_turnover(rows)
     values, scales = (
-        _finite(np.hstack([each[:, flow.species], other])).reshape(2, times.size, -1)
+        finite(np.hstack([each[:, flow.species], other])).reshape(2, times.size, -1)
         for each, other in ((rates, signals), (turnover, np.abs(signals)))
     )
     return values, scales.max(axis=1, keepdims=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.arrays import Column, Floats, Integers
+from ..base.arrays import Column, Floats, Integers, finite
 from ..compiler.invariants import free_directions
 from .flow import Flow, units_of
 from .lagged_spectrum import Characteristic
@@ -16,7 +16,7 @@ NUDGE = 1e-3
 
 def _jacobians(flow: Flow, rows: Floats) -> Floats:
     jacobians = jacobians_at(flow.circuit, rows)[:, flow.species][:, :, flow.species]
-    return np.nan_to_num(jacobians, posinf=0, neginf=0)
+    return finite(jacobians, infinity=0)
 
 
 def stable_rests(flow: Flow, rows: Floats, basis: Floats, coordinates: Floats) -> Floats:
@@ -26,8 +26,8 @@ def stable_rests(flow: Flow, rows: Floats, basis: Floats, coordinates: Floats) -
     for _ in range(8):
         own, columns, inverse = rows[going], basis[going], coordinates[going]
         jacobians = product(product(inverse, _jacobians(flow, own)), columns)
-        rates = times(inverse, np.nan_to_num(flow.rates(own)))
-        steps = -times(np.linalg.pinv(np.nan_to_num(jacobians)), rates)
+        rates = times(inverse, finite(flow.rates(own)))
+        steps = -times(np.asarray(np.linalg.pinv(finite(jacobians))), rates)
         rows[going[:, None], flow.places] += times(columns, steps)
         done = np.abs(steps).max(axis=1) < 1e-9
         is_stable[going[done]] = np.linalg.eigvals(jacobians[done]).real.max(axis=1) < 0

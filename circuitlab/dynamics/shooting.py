@@ -10,7 +10,7 @@ import math
 import attrs
 import numpy as np
 
-from ..base.arrays import Column, Floats, Integers
+from ..base.arrays import Column, Floats, Integers, finite
 from ..compiler.invariants import free_directions
 from ..kernels.jobs import Watch
 from .flow import FINEST_RTOL, Ends, Flow, Rows, units_of
@@ -27,6 +27,7 @@ _CREEP = 3e-3  # a change in a turn above which it would not
 _FLAT = 1e-5  # a signal that swings by less does not pulse
 _MOST_SHOTS = 80
 _MOST_IDLE_SHOTS = 4
+_MOST_OVERSHOTS = 6
 
 
 @attrs.define(eq=False)
@@ -49,6 +50,7 @@ class _Search(Rows):
     travelled: Floats
     least_error: Floats
     idle: Floats  # shots since the error was last halved
+    overshots: Floats
 
     @property
     def coordinates(self) -> Floats:
@@ -62,14 +64,18 @@ class _Search(Rows):
         )
 
     @property
+    def at_finest(self) -> Column:
+        return np.asarray(self.shots.accuracy * self.shots.swing <= FINEST_RTOL)
+
+    @property
     def open(self) -> Column:
-        return np.asarray(self.shots.outcome == Outcome.OPEN)
+        return np.asarray(self.shots.outcome == int(Outcome.OPEN))  # numpy is slow with an enum
 
     def length(self, steps: Floats) -> Floats:
         return np.asarray(np.abs(times(self.basis, steps) / self.ranges).max(axis=1))
 
     def decide(self, which: Column | bool, outcome: Outcome) -> None:
-        self.shots.outcome[self.open & which] = outcome
+        self.shots.outcome[self.open & which] = int(outcome)
 
 
 def shoot(flow: Flow, signals: Signals, shots: Shots, tolerance: float) -> None:
@@ -142,6 +148,7 @@ class _Newton:
             travelled=0 * ones,
             least_error=np.inf * ones,
             idle=0 * ones,
+            overshots=0 * ones,
         )[np.arange(count)]  # a copy, in which no two fields share an array
         for _ in range(_MOST_SHOTS):
             for fresh in (True, False):
@@ -156,7 +163,7 @@ class _Newton:
         shots, places = search.shots, self.flow.places
         ends = self._turn(search, fresh=fresh)
         is_timed = self._set_levels(search) & (not fresh)
-        gap = np.nan_to_num(ends.rows[:, places] - shots.rows[:, places])
+        gap = finite(ends.rows[:, places] - shots.rows[:, places])
         residual = times(search.coordinates, gap)
         # How much of the last step has to be taken again, beyond the solver's error.
         surprise, margin = (
@@ -168,7 +175,11 @@ class _Newton:
         search.trust = np.where(
             overshot, search.last_error / 4, np.minimum(1.5 * search.trust, _TRUST)
         )
-        search.decide(overshot & ((margin > _SLOW) | (search.trust < 1e-3)), Outcome.LOST)
+        search.overshots += overshot
+        is_hopeless = (
+            (margin > _SLOW) | (search.trust < 1e-3) | (search.overshots > _MOST_OVERSHOTS)
+        )
+        search.decide(overshot & is_hopeless, Outcome.LOST)
         if fresh:
             self._linearise(search, ends, residual, ~overshot)
         step, delay, search.foretold = search.maps.step(residual)
@@ -176,7 +187,8 @@ class _Newton:
         search.decide(~(np.abs(delay) < _TRUST * shots.period) & ~overshot, Outcome.LOST)
         self._judge(search, error, contraction, is_timed & ~overshot)
         # Where a turn draws in strongly, Newton's method is either quick or off the mark.
-        gains = (error < search.least_error / 2) | (error < 1e-3) | (search.maps.margin < _SLOW)
+        may_refine = (error < 1e-3) & ~search.at_finest
+        gains = (error < search.least_error / 2) | may_refine | (search.maps.margin < _SLOW)
         search.least_error = np.where(gains, error, search.least_error)
         search.idle = np.where(gains, 0, search.idle + 1)
         search.decide(search.idle > _MOST_IDLE_SHOTS, Outcome.LOST)
@@ -219,7 +231,7 @@ class _Newton:
         search.decide(~ends.finished, Outcome.LOST)
         spans, sizes = ends.highs - ends.lows, np.maximum(-ends.lows, ends.highs)
         shots.peaks = sizes
-        shots.swing = np.nan_to_num(spans / sizes)[:, :own].max(axis=1).clip(max=1)
+        shots.swing = finite(spans / sizes)[:, :own].max(axis=1).clip(max=1)
         ranges = np.maximum(
             spans, shots.swing[:, None] * np.maximum(sizes, 1e-9 * units_of(shots.sizes))
         )
@@ -245,12 +257,10 @@ class _Newton:
         shots.drive[~np.isfinite(monodromy).all(axis=(1, 2))] = Drive.UNKNOWN
         watched = shots.drive == Drive.UNKNOWN
         rates = (
-            np.nan_to_num(times(coordinates, self.flow.rates(shots.rows)))
+            finite(times(coordinates, self.flow.rates(shots.rows)))
             * (shots.drive == Drive.FREE)[:, None]
         )
-        maps = search.maps = ReturnMaps.of(
-            np.nan_to_num(monodromy, posinf=0, neginf=0), rates, search.noise
-        )
+        maps = search.maps = ReturnMaps.of(finite(monodromy, infinity=0), rates, search.noise)
         search.moved[:] = 0
         for job in np.flatnonzero(watched).tolist():  # one multiplier may be that of the phase
             gaps = np.abs(maps.multipliers[job] - 1)
@@ -324,7 +334,7 @@ class _Newton:
             np.where((swings > _FLAT) & self.signals.named, 3 * swings, 1).min(axis=1).clip(max=1)
         )
         needed = self.tolerance * np.minimum(3 * margin, 2) * faintest
-        at_finest = shots.accuracy * shots.swing <= FINEST_RTOL
+        at_finest = search.at_finest
         is_accurate = (shots.accuracy <= needed) | at_finest
         allowed = np.maximum(
             5 * self.tolerance * faintest, at_finest * np.minimum(noise / margin, 1e-4)

@@ -201,11 +201,11 @@ static int is_proof(Cycle *cycle, const Step *step, int lag, double time)
     return cycle->count - cycle->streak_from > lag && time - cycle->streak_time > step->ask->longest_lag(step);
 }
 
-/* An irregular run often returns by chance after many swings, and such shots are dear. So once a
- * shot has failed, a long pattern has to come back a second time, and closer. */
+/* An irregular run often returns by chance after many swings, and such shots are dear. So a
+ * long pattern has to come back a second time, and closer. */
 static int is_worth_a_shot(Cycle *cycle, int lag, double distance)
 {
-    if (lag <= SHORT_LAG || !cycle->request.marks || cycle->request.unaided) return 1;
+    if (lag <= SHORT_LAG || cycle->request.unaided) return 1;
     if (cycle->count < cycle->candidate.due) return 0;
     if (cycle->count == cycle->candidate.due && lag <= cycle->candidate.lag && distance <= 0.8 * cycle->candidate.distance) return 1;
     cycle->candidate.lag = lag, cycle->candidate.due = cycle->count + lag, cycle->candidate.distance = distance;
