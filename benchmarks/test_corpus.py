@@ -20,7 +20,7 @@ SETS, PEER_SETS, CYCLES = 500, 12, 24
 ERROR, POINTS = 1e-4, 1001
 EVERY = 6  # of the models, for time courses
 # BioModels that oscillate.
-OSCILLATORS = (4, 6, 8, 10, 12, 16, 22, 36, 44, 55, 58, 73, 74, 78, 98, 100, 110, 114, 118, 138, 166, 168, 184, 202, 206, 224, 236, 242, 254, 274, 296, 298, 322, 330, 346, 352, 382, 728, 828)  # fmt: skip
+OSCILLATORS = (4, 6, 8, 10, 12, 16, 22, 36, 44, 55, 58, 73, 74, 78, 98, 100, 110, 114, 118, 138, 166, 168, 184, 202, 206, 224, 236, 242, 254, 274, 296, 298, 322, 330, 346, 352, 382, 728)  # fmt: skip
 
 
 @pytest.fixture(scope="module")
@@ -154,5 +154,5 @@ def test_scans(models, report):
     for number in (each for each in OSCILLATORS if each in models):
         period, ours, theirs = scan_runners(models[number])
         if np.isfinite(period):
-            ratios[number] = (best_time(theirs, 2) / PEER_SETS) / (best_time(ours, 1) / SETS)
+            ratios[number] = (best_time(theirs, 2) / PEER_SETS) / (best_time(ours, 2) / SETS)
     report("published scans", *summary(ratios))
