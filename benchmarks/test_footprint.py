@@ -1,7 +1,6 @@
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
@@ -30,16 +29,6 @@ def test_start_up_against_numpy(race, code):
         slowdown=True,
         rounds=11,
     )
-
-
-def test_two_unrelated_processes_against_one(race):
-    """What the machine itself gains from a second core, to judge the two-worker rows by."""
-
-    def loops(at_once):
-        with ThreadPoolExecutor(at_once) as pool:
-            list(pool.map(python, ["for i in range(10**7): i * i"] * 2))
-
-    race(partial(loops, 2), [partial(loops, 1)], unit="ms")
 
 
 @pytest.mark.parametrize("ending", ["yaml", "xml"])

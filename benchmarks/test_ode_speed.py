@@ -1,3 +1,4 @@
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 
@@ -108,6 +109,20 @@ def test_scan_on_two_workers_against_one(race):
     )
     np.testing.assert_array_equal(two()["period"], one()["period"])
     race(two, [one], unit="ms")
+
+
+def scan_hal(sets, workers):
+    cl.scan(cl.load("hal"), cl.Around(2, sets, 1), cl.Phases(), workers=workers)
+
+
+def test_scan_on_two_workers_against_two_processes(race):
+    with ProcessPoolExecutor(2) as pool:
+
+        def apart():
+            list(pool.map(scan_hal, [2000, 2000], [1, 1]))
+
+        apart()
+        race(partial(scan_hal, 4000, 2), [apart], unit="ms", rounds=7)
 
 
 def test_500_species_against_50(race):

@@ -344,6 +344,8 @@ class _Newton:
         # Newton's method may have shrunk a dying spiral until it looks neutral.
         search.decide(solved & (drift < NEUTRAL) & (search.travelled < _TRUST / 3), Outcome.NEUTRAL)
         search.decide(solved, Outcome.LOST)
+        # What moves on at every turn, with nothing to draw it back, needs no closer look.
+        search.decide((margin <= NEUTRAL) & (drift > 3 * noise) & ~watched, Outcome.LOST)
 
         search.moved += error
         # Old tangents, or else too coarse a tolerance, may be why the steps hardly shrink.
@@ -352,6 +354,7 @@ class _Newton:
             (np.maximum(doubt, search.moved / (0.1 * margin**2)) >= 1) | stalled
         ) & ~watched
         search.decide(at_finest & (noise > 0.1 * margin) & ~watched, Outcome.LOST)
-        wanted = np.where(search.fresh, 0.02 * margin / _ERROR_OF_A_TURN, needed)
+        for_tangents = np.maximum(0.02 * margin / _ERROR_OF_A_TURN, shots.accuracy / 3000)
+        wanted = np.where(search.fresh, for_tangents, needed)
         shots.accuracy = np.minimum(shots.accuracy / np.where(stalled & is_accurate, 10, 1), wanted)
         search.last_error, search.last_noise = error.clip(1e-300), noise
