@@ -21,9 +21,12 @@ from circuitlab.dynamics.signals import choose_signals
 
 # Models on which the two differ, each with what a closer look showed.
 _MISSED_DOSES = "libRoadRunner steps over doses that are due when a remainder of the time is 0."
+_MISSED_EVENTS = "libRoadRunner steps over triggers with ==, and agrees once they are windows."
 EXPLAINED = {
     518: "It starts on an unstable steady state, which libRoadRunner does not leave.",
     544: "The rounding of libRoadRunner moves a species that is exactly 0 by 2e-9, to either side.",
+    570: _MISSED_EVENTS,
+    718: _MISSED_EVENTS,
     808: "The tumour regrows from 1e-30, far below libRoadRunner's atol.",
     814: _MISSED_DOSES,
     828: _MISSED_DOSES,

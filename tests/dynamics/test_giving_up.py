@@ -51,8 +51,9 @@ def test_what_gets_nowhere_is_given_up_within_a_twentieth_of_the_steps(circuit, 
     [
         *(roessler(c) for c in (3.5, 4.0, 4.15, 4.18, 5.2)),
         *(hopf_oscillator(growth) for growth in (-1e-3, 1e-3, 1e-4)),
-        *(parse(f"X' = 1 + sin(time) - X / {slow}") for slow in (500, 2000)),
+        *(parse(f"X' = 1 + sin(time) - X / {slow}") for slow in (500, 2000, 4000)),
         LORENZ.with_parameters(r=18),
+        cl.load("hal").with_parameters(mu_B=5 * 200 ** (1 / 29), omega=1e-3 * 1000 ** (3 / 29)),
     ],
 )
 def test_what_gets_somewhere_slowly_has_the_same_result_as_with_patience(circuit):
@@ -79,9 +80,9 @@ def test_the_one_species_that_swings_is_found_among_many():
 
 
 def test_a_scan_says_that_it_gave_up_and_max_steps_makes_it_wait():
-    slow, sets = parse("X' = 1 + sin(time) - X / slow", {"slow": 1}), cl.Grid(slow=[1, 4000])
-    brief = cl.scan(slow, sets, cl.Phases("X"))
-    assert list(brief["regime"]) == ["pulsing", "undecided"]
+    sets = cl.Grid(r=[10, 28])
+    brief = cl.scan(LORENZ, sets, cl.Phases("x"))
+    patient = cl.scan(LORENZ, sets, cl.Phases("x", max_steps=100_000))
+    assert list(brief["regime"]) == list(patient["regime"]) == ["steady", "undecided"]
     assert "give max_steps" in brief["reason"][1]
-    patient = cl.scan(slow, sets, cl.Phases("X", max_steps=10**6))
-    np.testing.assert_allclose(patient["period"], 2 * np.pi, rtol=1e-5)
+    assert "Lyapunov exponent" in patient["reason"][1]

@@ -16,6 +16,7 @@
 #define RING (LONGEST_LAG + 1)
 #define FIRST_PATIENCE 500 /* steps without a mark, after which another reference is tried */
 #define LONGEST_REVIEW 30000 /* steps, after which a run that has swung often ends whatever its trend */
+#define FAINT 1e-2
 #define LOOSEST_RTOL 1e-4
 #define END_OF_TIME 1e25
 
@@ -311,8 +312,10 @@ static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, in
     if (step->attempts < cycle->request.review_after) return TOO_SOON_TO_SAY;
     const double steps_left = cycle->request.steps_left - (double)step->attempts;
     enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
-    if (heading == AIMLESS && nearly_returns(cycle, step)) heading = TOO_SOON_TO_SAY;
-    if (has_swung && cycle->count > LONGEST_LAG && step->attempts > cycle->request.review_after + LONGEST_REVIEW) heading = AIMLESS;
+    const int is_faint = cycle->relative_swing < FAINT; /* a dying spiral, whose trend is lost in the noise */
+    if (heading == AIMLESS && (is_faint || nearly_returns(cycle, step))) heading = TOO_SOON_TO_SAY;
+    const double deadline = cycle->request.review_after + LONGEST_REVIEW * (is_faint ? 3 : 1);
+    if (has_swung && cycle->count > LONGEST_LAG && step->attempts > deadline) heading = AIMLESS;
     if (!(heading || has_swung) || !(step->time < cycle->request.not_before || input_will_change(&cycle->drive, step))) return heading;
     cycle->request.review_after = (double)step->attempts;
     trend_start(&cycle->trend);
