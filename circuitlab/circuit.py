@@ -134,6 +134,11 @@ class Circuit(Model):
 
     def with_input(self, parameter: str, signal: Input) -> "Circuit":
         """Drive a parameter by a Step, Pulse or PulseTrain. At other times it is as before."""
+        if parameter in self.species_names:
+            raise CircuitLabError(
+                f"{parameter!r} is a species, and an input drives a parameter. Set it with an "
+                f"event, as in with_events(Event.at(10, {{{parameter!r}: 1}}))."
+            )
         if parameter not in self.parameters:
             raise unknown("parameter", parameter, self.parameters)
         return self.with_parameters({parameter: driven(self.parameters[parameter], signal)})

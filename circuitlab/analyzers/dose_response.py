@@ -68,6 +68,7 @@ class DoseResponseReport(Report):
             self.table[metric],
             self.threshold,
             jumps=self.kind == "all-or-none",
+            regimes=self.table["regime"],
             color=color,
             labels=labels,
             ax=ax,

@@ -153,7 +153,7 @@ class WithAnalyzer(click.Command):
                         (f"--{key.replace('_', '-')} VALUE", _default(each))
                         for key, each in settings_of(analyzer).items()
                     ]
-                    or [("None.", "")]
+                    or [("It has no settings.", "")]
                 )
 
 

@@ -62,6 +62,19 @@ def at_half_height(levels: Floats) -> Pulses:
     return Pulses(threshold, margin_for(levels, threshold))
 
 
+def _rises(values: Floats, level: float, margin: float) -> int:
+    sides = np.sign(values - level)[np.abs(values - level) >= margin]
+    return int((np.diff(sides) > 0).sum())
+
+
+def weak_pulses(values: Floats, threshold: float, margin: float) -> tuple[float, float]:
+    """The share of swings that miss the threshold but pass a far lower one, and that one."""
+    third = (threshold - float(np.percentile(values, 5))) / 3
+    lower = threshold - 2 * third
+    swings = _rises(values, lower, max(third / 2, 2 * math.sqrt(abs(lower))))
+    return 1 - _rises(values, threshold, margin) / swings if swings else 0, lower
+
+
 def _gene_state(jumps: Jumps, name: str, values: Floats) -> Pulses | None:
     """The levels for the state of a gene or two, in which one molecule is a whole pulse."""
     circuit, (low, high) = jumps.circuit, (float(values.min()), float(values.max()))

@@ -219,7 +219,20 @@ class Sampling:
                 return _Outcome("undecided", reason, episodes=ended)
         if len(episodes) < self.settings.pulses * self.kinds:
             notes += ["Fewer pulses were timed than asked for. Raise max_steps."]
-        return _Outcome("pulsing", " ".join(notes), episodes=episodes)
+        return _Outcome("pulsing", " ".join(notes + self._skipped(episodes)), episodes=episodes)
+
+    def _skipped(self, episodes: Floats) -> list[str]:
+        """Where heights vary a lot, half the typical one is more than some pulses reach."""
+        beat = self.ode.period / self.ode.pulses_per_period
+        if not (self.signals.single and self.kinds * episodes[:, 1].mean() > 1.1 * beat):
+            return []
+        assert self.threshold is not None and self.margin is not None
+        share, lower = levels.weak_pulses(self.pilot.levels[:, 0], self.threshold, self.margin)
+        return [
+            f"About {share:.0%} of the swings stay below the threshold and do not count, so the "
+            f"period comes out long: the ODE's is {beat:.4g}. To count them, give "
+            f"threshold={float(f'{lower / self.scales[0]:.2g}'):g}."
+        ] * (share > 0.05)
 
     def _only_noise(self, found: levels.NoPulses, signal: int) -> _Outcome:
         low, high = np.array(found.span) / self.scales[signal]

@@ -194,6 +194,10 @@ class Pursuit:
     def _rest(self, jobs: Integers) -> None:
         flow, places = self.flow, 1 + self.flow.species
         self.regime[jobs] = "steady"
+        # An error that takes a vanished species below 0 would make its rest look unstable.
+        levels, peaks = self.rows[jobs][:, places], self.peaks[jobs][:, flow.species]
+        is_dust = (levels < 0) & (levels > -1e-10 * peaks) & ~flow.is_signed[: len(places)]
+        self.rows[jobs[:, None], places] = np.where(is_dust, 0, levels)
         for job in [job for job in jobs.tolist() if job in self.left]:
             before, is_spiral = self.left.pop(job)
             if (

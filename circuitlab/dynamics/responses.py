@@ -114,6 +114,16 @@ class Responses:
         self.measures = self._judge()
         if stimulus and len(equations_of(circuit, (signal,)).paces.outputs):
             self._note(self.rested, _OUT_OF_PHASE)
+        if stimulus:
+            self._note_own_events(starts, before)
+
+    def _note_own_events(self, starts: Floats, rests: Floats) -> None:
+        circuit = self.unstimulated.circuit
+        fixed = {*circuit.parameters, *(each.name for each in circuit.species if each.constant)}
+        for place, name in enumerate(layout_of(circuit).recorded, 1):
+            if name in fixed:
+                changed = self.rested & (starts[:, place] != rests[:, place])
+                self._note(changed, f"Its own events changed {name!r} before the stimulus.")
 
     def _rest(self, stimulus: Stimulus, settings: Settings) -> Floats:
         circuit, signal, rests = self.run.circuit, self.run.signal, self.run.rows.copy()

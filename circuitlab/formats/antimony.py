@@ -76,7 +76,8 @@ def _screened(text: str, name: str, copies: Copies) -> str:
 
     def relocate(found: re.Match[str]) -> str:
         if found[1] and found[2] is None:
-            raise CircuitLabError("'import' needs the name of a file, in quotes.")
+            advice = " Of a Python script, paste only the model." * ("loada" in text.lower())
+            raise CircuitLabError(f"'import' needs the name of a file, in quotes.{advice}")
         if not found[1]:
             return found[0]
         return f'import "{copies.copy(path_from(found[2], name), screen)}"'
@@ -90,6 +91,15 @@ def _screened(text: str, name: str, copies: Copies) -> str:
                 f"{quoted(found[1])}. Use A to Z, digits and underscores."
             )
     return _IMPORTS.sub(relocate, plain) + "\n"
+
+
+def _gist(error: str) -> str:
+    """libsbml quotes each rule at length, and names the culprit only on an indented line."""
+    start, _, rules = error.removeprefix("Error in model string, ").partition("from libSBML:")
+    if culprits := re.findall(r"(?m)^ (?!Errors that follow)(\S.*)", rules):
+        advice = " Declare it a species in the submodel too." * ("or modifier" in culprits[0])
+        return f"{start.partition(':')[0]}: {culprits[0]}{advice}"
+    return " ".join((start + rules).split())[:400]
 
 
 def _translated(text: str, to: str) -> dict[str, Any]:
@@ -118,7 +128,7 @@ def _translated(text: str, to: str) -> dict[str, Any]:
             raise CircuitLabError(f"The antimony library crashed on this model. {cause}".strip())
         answer: dict[str, Any] = json.loads(result.read_text())
     if "error" in answer:
-        cause = " ".join(str(answer["error"]).removeprefix("Error in model string, ").split())[:400]
+        cause = _gist(str(answer["error"]))
         advice = " circuitlab's own notation, with @, is read by Circuit.parse." * ("@" in text)
         raise CircuitLabError(f"not valid Antimony: {cause.rstrip('.')}.{advice * (to == 'sbml')}")
     return answer

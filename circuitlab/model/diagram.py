@@ -20,6 +20,7 @@ Changes = dict[str, float]
 _ON_GAIN = {1: "activates", -1: "represses", 0: "mixed"}
 _ON_LOSS = {1: "degrades", -1: "protects", 0: "mixed"}
 _MOST_STATES = 4
+_MOST_COPIES = 50  # more is likelier a protein, such as NF-κB with its inhibitor
 
 
 def inputs_as_species(circuit: Model) -> Model:
@@ -107,7 +108,8 @@ class _Sketch:
             bound = {name for each in factors for name, change in each.items() if change < 0}
             if (
                 taken.isdisjoint(states)
-                and bound
+                and sum(map(self.value, states)) <= _MOST_COPIES
+                and any(each.get(name, 0) > 0 for each in factors for name in bound)
                 and all(len(each) < 2 and each.keys() <= bound for each in factors)
                 and any(map(self._output, states))
             ):

@@ -211,7 +211,8 @@ def _draw_link(
     ax.add_artist(arrow)
     dx, dy = at[b] - at[a]
     middle = (at[a] + at[b]) / 2 + bend / 2 * np.array([dy, -dx])
-    _draw_label(ax, link["label"], middle, ax.transData, scale)
+    outwards = np.array([dy, -dx]) * (np.sign(bend) or 1)
+    _draw_label(ax, link["label"], middle, outwards, ax.transData, scale)
 
 
 def _draw_loop(
@@ -223,20 +224,27 @@ def _draw_loop(
     ]
     path = Path(points, [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4])
     ax.add_artist(FancyArrowPatch(path=path, transform=frame, **_style(link["kind"], scale)))
-    _draw_label(ax, link["label"], np.array([0, side * (edge + 36)]), frame, scale)
+    _draw_label(
+        ax, link["label"], np.array([0, side * (edge + 30)]), np.array([0, side]), frame, scale
+    )
 
 
-def _draw_label(ax: Axes, text: str, place: Floats, frame: Transform, scale: float) -> None:
+def _draw_label(
+    ax: Axes, text: str, place: Floats, side: Floats, frame: Transform, scale: float
+) -> None:
+    """Beside its line, since a short one would be hidden under it."""
     if text:
-        ax.text(
-            place[0],
-            place[1],
+        x, y = (np.sign(side) * (np.abs(side) > 0.25 * np.abs(side).max())).astype(int).tolist()
+        ax.annotate(
             plain(text),
-            transform=frame,
-            ha="center",
-            va="center",
+            tuple(place),
+            (2 * x, 2 * y),
+            xycoords=frame,
+            textcoords="offset points",
+            ha=("center", "left", "right")[x],
+            va=("center", "bottom", "top")[y],
             fontsize=8.5 * scale,
-            bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"},
+            annotation_clip=False,
         )
 
 

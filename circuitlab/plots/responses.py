@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..base.arrays import Floats
+from ..base.arrays import Column, Floats
 from .style import GREY, INK, axes, finish, plain
 
 _MOST_CELLS = 30
@@ -101,6 +102,7 @@ def draw_doses(
     threshold: float,
     *,
     jumps: bool,
+    regimes: Column,
     color: str,
     labels: tuple[str, str],
     ax: Axes | None,
@@ -108,6 +110,10 @@ def draw_doses(
     ax = axes(ax)
     for part in (doses < threshold, doses >= threshold) if jumps else (slice(None),):
         ax.plot(doses[part], values[part], "o-", color=color, markersize=3)
+    for regime, mark in zip(np.unique(regimes[np.isnan(values)]), cycle("x+d*"), strict=False):
+        at = doses[np.isnan(values) & (regimes == regime)]
+        edge, label = ax.get_xaxis_transform(), f"{regime}: no value"
+        ax.plot(at, 0 * at, mark, color=INK, transform=edge, clip_on=False, label=label)
     if math.isfinite(threshold):
         ax.axvline(
             threshold, color=INK, linewidth=1, linestyle="--", label=f"threshold {threshold:.5g}"

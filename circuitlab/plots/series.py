@@ -22,16 +22,28 @@ def draw_time_course(
 ) -> Axes:
     """An ensemble shows as its mean, in a band from the 5th to the 95th percentile."""
     ax = axes(ax)
+    used: list[str] = []
     for name, values in signals.items():
         color = colors[name]
+        dashes = ("-", "--", ":", "-.")[used.count(color) % 4]  # there are few clear colours
+        used.append(color)
         if values.ndim == 2:
             low, high = np.percentile(values, [5, 95], axis=0)
             ax.fill_between(time, low, high, color=color, alpha=0.2, linewidth=0)
-            ax.plot(time, values.mean(axis=0), color=color, label=plain(f"{name} (mean, 5–95%)"))
+            label = plain(f"{name} (mean, 5–95%)")
+            ax.plot(time, values.mean(axis=0), dashes, color=color, label=label)
         else:
             style = "steps-post" if stepped else "default"
             width = 1.0 if stepped else 1.5
-            ax.plot(time, values, color=color, label=plain(name), drawstyle=style, linewidth=width)
+            ax.plot(
+                time,
+                values,
+                dashes,
+                color=color,
+                label=plain(name),
+                drawstyle=style,
+                linewidth=width,
+            )
             known = np.pad(np.isfinite(values), 1)
             if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # which no line would show
                 ax.plot(time[alone], values[alone], ".", color=color, markersize=4)

@@ -17,6 +17,7 @@ COLORS = (
     *("#332288", "#882255", "#999933", "#44AA99"),
 )
 INK, GREY = "#222222", "#999999"
+_MOST_BESIDE = 30  # entries of a legend
 
 
 def palette(names: Iterable[str]) -> dict[str, str]:
@@ -53,7 +54,7 @@ def label_short_log_axis(axis: "Axis") -> None:
 
 
 def finish(ax: "Axes", x: str, y: str, handles: Sequence[Any] = ()) -> "Axes":
-    """Label the axes, and put the legend above them, where it hides no data."""
+    """Label the axes, and put the legend above or beside them, where it hides no data."""
     ax.set(xlabel=plain(x), ylabel=plain(y))
     ax.spines[["top", "right"]].set_visible(False)
     ax.yaxis.get_offset_text().set_horizontalalignment("right")  # clear of the legend
@@ -63,13 +64,20 @@ def finish(ax: "Axes", x: str, y: str, handles: Sequence[Any] = ()) -> "Axes":
     if handles:
         widest = max(len(str(handle.get_label())) for handle in handles)
         columns = max(1, int(ax.get_window_extent().width / ax.figure.dpi * 13 / (widest + 6)))
+        is_tall = len(handles) > 4 * columns
+        if len(handles) > _MOST_BESIDE and is_tall:
+            from matplotlib.lines import Line2D
+
+            more = f"and {len(handles) - _MOST_BESIDE + 1} more"
+            handles = [*handles[: _MOST_BESIDE - 1], Line2D([], [], linewidth=0, label=more)]
         ax.legend(
             handles=handles,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=columns,
+            loc="upper left" if is_tall else "lower left",
+            bbox_to_anchor=(int(is_tall), 1),
+            ncols=1 if is_tall else columns,
             frameon=False,
-            fontsize="small",
+            fontsize="x-small" if is_tall else "small",
+            labelspacing=0.3 if is_tall else 0.5,
             borderaxespad=0.2,
             handlelength=1.5,
             columnspacing=1.2,

@@ -63,3 +63,11 @@ def test_a_range_without_a_response():
         cl.DoseResponse(input="mu_B", low=1, high=2, points=3).analyze(cl.load("hal"))
     with refused("Unknown input"):
         cl.DoseResponse("Z", input="v", low=1, high=2).analyze(cl.load("iffl"))
+
+
+def test_doses_without_a_value_are_marked_in_the_plot():
+    text = "0 -> X @ 1\nX -> Y @ b\n2 X + Y -> 3 X @ 1\nX -> 0 @ 1"  # it cycles from b = 2
+    doses = cl.DoseResponse("Y", input="b", low=1.2, high=3, points=5)
+    ax = doses.analyze(parse(text, {"b": 1})).plot()
+    (marks,) = (line for line in ax.lines if line.get_label() == "oscillating: no value")
+    assert 2 < min(marks.get_xdata()) < max(marks.get_xdata()) == pytest.approx(3)

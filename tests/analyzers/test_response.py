@@ -287,3 +287,10 @@ def test_basal_noise_is_not_firing():
 def test_cells_do_not_depend_on_the_workers():
     one, two = (respond(cl.load("iffl"), method="ssa", seed=3, runs=70, workers=n) for n in (1, 2))
     np.testing.assert_equal(one.metrics(), two.metrics())
+
+
+def test_what_the_circuit_did_to_itself_before_the_stimulus_is_named():
+    circuit = parse("0 -> X; k * u\nX -> 0 @ 1\nat 50: k = k / 2", {"k": 4, "u": 0})
+    report = cl.Response("X", input="u", to=1).analyze(circuit)
+    assert report.final == pytest.approx(2)
+    assert report.reason == "Its own events changed 'k' before the stimulus."

@@ -72,3 +72,14 @@ def test_counting_noise_is_not_pulsing():
     bursts = noisy.analyze(parse("0 -> 200 X @ 0.01\nX -> 0 @ 1"))
     assert bursts.regime == "pulsing"
     assert "ODE is steady" in bursts.reason
+
+
+def test_pulses_that_miss_the_threshold_are_reported_with_one_that_counts_them():
+    # A burst every 10, whose height follows a slow and noisy factor.
+    text = "0 <-> F @ 0.3, 0.05\n0 -> X; piecewise(100 * (2 + F), mod(time, 10) < 1, 0)\nX -> 0 @ 1"
+    circuit = parse(text, initial={"F": 6})
+    high = cl.Phases("X", method="ssa", seed=1, pulses=100, threshold=520).analyze(circuit)
+    assert high.period > 12
+    lower = float(high.reason.rpartition("threshold=")[2].rstrip("."))
+    low = cl.Phases("X", method="ssa", seed=1, pulses=100, threshold=lower).analyze(circuit)
+    assert (low.period, low.reason) == (pytest.approx(10, rel=0.08), "")

@@ -244,3 +244,20 @@ def test_an_absent_competitor_is_not_nudged_below_zero():
         parse("x' = x * (1 - x - 2 * y)\ny' = y * (1 - y - 0.5 * x)", initial={"x": 0.5})
     )
     assert (report.level, "absent" in report.reason) == (pytest.approx({"x": 1, "y": 0}), True)
+
+
+def test_a_loop_that_dies_out_after_its_stimulus_is_steady():
+    text = """0 -> N; 0.5 * u * (1 - N)
+        N -> 0; 2 * I * N / (0.05 + N)
+        0 -> M; N^4 / (0.5^4 + N^4)
+        M -> 0 @ 0.1
+        M -> M + I @ 0.3
+        I -> 0 @ 0.1
+        at 50: u = 1
+        at 410: u = 0"""
+    report = cl.Phases("N").analyze(parse(text, {"u": 0}))
+    assert (report.regime, report.level["N"]) == ("steady", 0)
+
+
+def test_a_period_of_several_swings_is_printed_as_one_without_named_phases():
+    assert "x has 2 pulses in a period" in str(cl.Phases().analyze(roessler(3.5)))

@@ -251,3 +251,10 @@ def test_without_antimony_a_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "antimony", None)
     with refused("pip install antimony"):
         cl.load("A -> B; 1")
+
+
+def test_faults_in_pasted_antimony_name_their_cause():
+    with refused("'X' is not listed.*Declare it a species"):
+        cl.load("model g(R, P)\n -> P; 1 / (1 + R)\nend\nspecies X = 1, Y = 0\nA: g(X, Y)")
+    with refused("paste only the model"):
+        cl.load("import tellurium as te\nr = te.loada('A -> B; A')")

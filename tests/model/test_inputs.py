@@ -102,3 +102,8 @@ def test_faulty_inputs_in_a_file(inputs, message, tmp_path):
     path.write_text(f"reactions: 0 -> X @ v\nparameters: {{v: 1}}\ninputs:\n  {inputs}\n")
     with refused(message):
         cl.load(path)
+
+
+def test_an_input_on_a_species_points_to_an_event():
+    with refused("'X' is a species.*Event.at"):
+        parse("0 -> X @ 1").with_input("X", cl.Step(1, 2))

@@ -94,3 +94,9 @@ def test_no_two_names_overlap(name, reactions):
     assert {text.get_text() for text in ax.texts} >= set(circuit.species_names)
     boxes = [text.get_window_extent() for text in ax.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
+@pytest.mark.parametrize(("release", "copies"), [("C -> N + I @ 1", 100), ("C -> N @ 1", 1)])
+def test_a_factor_with_its_inhibitor_is_no_gene(release, copies):
+    circuit = cl.Circuit.parse(f"N + I -> C @ 1\nN -> N + I @ 1\n{release}", initial={"C": copies})
+    assert "N activates I" in links(circuit)

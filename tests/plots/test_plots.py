@@ -56,3 +56,11 @@ def test_a_scan_without_cycles_shows_its_levels():
     assert mesh.get_array().ravel().tolist() == pytest.approx([1, 3, 0.5, 1.5])
     spread = cl.Robustness(samples=20, seed=1).analyze(gene)
     assert "level_X" in str(spread) and spread.plot().get_xlabel() == "Level at rest"
+
+
+def test_many_species_leave_room_for_their_curves_and_can_be_told_apart():
+    text = "\n".join(f"0 -> a_long_name_{i} @ {i + 1}" for i in range(25))
+    ax = cl.simulate(cl.Circuit.parse(text), 1).plot()
+    ax.figure.draw_without_rendering()
+    assert min(ax.get_position().size) > 0.6
+    assert len({(line.get_color(), line.get_linestyle()) for line in ax.lines}) == 25

@@ -13,7 +13,7 @@ from ...base.errors import CircuitLabError
 from ...circuit import Circuit
 from ...dynamics.cycles import Cycles
 from ...dynamics.signals import Signals
-from ...dynamics.verdict import Verdict
+from ...dynamics.verdict import Verdict, several_pulses
 from ...plugins.analysis import Metric, Report
 from ...recordings.pulses import Timing
 from ...simulation.trajectory import Trajectory
@@ -240,6 +240,8 @@ class PhasesReport(Verdict, Report):
         )
         clock = self._course().settings.get("clock") if self._timing and self._course else None
         hint = UNNAMED * (self.regime == "oscillating" and not self._named)
+        if hint and self.pulses_per_period > 1:
+            hint = f"{several_pulses(next(iter(self.duration)), self.pulses_per_period)} {hint}"
         return [
             Sheet(
                 title,

@@ -120,7 +120,8 @@ class ResponseReport(Report):
                 {self.signal: values}, {self.signal: color}, label, ax, "Cells"
             )
         time, curve = shown.course()
-        name = self.signal + ", a typical cell" * bool(self.samples)
+        which = f"typical of the {self.fired:.0%} that fire" if self.fired > 0 else "no cell fires"
+        name = f"{self.signal}, {which}" if self.samples else self.signal
         ax = responses.draw_curve(time, curve, shown.behind, color=color, name=name, ax=ax)
         if shown.stimulus:
             responses.mark_stimulus(ax, shown.stimulus, shown.duration)
@@ -146,7 +147,9 @@ class ResponseReport(Report):
         header = ("", "mean", "standard error", "5%", "median", "95%") if self.samples else ("", "")
         what = "dip" if self.regime == "pulse" and self.amplitude < 0 else self.regime
         title = f"{self._circuit.name if self._circuit else 'Trace'}: {self.signal}, {what}"
-        return [Sheet(title, header, rows, [self._how, self.reason])]
+        is_open = self.regime in ("undecided", "failed") and self.reason and self._circuit
+        hint = "To measure only up to some time, give Response a run from simulate, and at=."
+        return [Sheet(title, header, rows, [self._how, self.reason, hint if is_open else ""])]
 
     def _spread(self, name: str) -> list[float | None]:
         if name not in self.samples:

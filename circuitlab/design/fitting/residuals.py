@@ -77,7 +77,8 @@ class Residuals:
         if uneven:
             self.notes.append(
                 f"The noise of {', '.join(uneven)} changes with the signal, more than the fit "
-                "assumed. The intervals allow for that."
+                "assumed. The intervals allow for that, but not for pulses that the fit has "
+                "missed: look at the plot."
             )
         widening: Floats = np.maximum(variances @ self._shares, 1)
         return widening
