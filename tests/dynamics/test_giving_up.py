@@ -86,3 +86,8 @@ def test_a_scan_says_that_it_gave_up_and_max_steps_makes_it_wait():
     assert list(brief["regime"]) == list(patient["regime"]) == ["steady", "undecided"]
     assert "give max_steps" in brief["reason"][1]
     assert "Lyapunov exponent" in patient["reason"][1]
+
+
+@pytest.mark.slow
+def test_no_set_around_hal_is_given_up(hal):
+    assert set(cl.scan(hal, cl.Around(2, 1000, seed=1))["regime"]) == {"pulsing", "steady"}

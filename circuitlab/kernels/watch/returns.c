@@ -17,6 +17,7 @@
 #define FIRST_PATIENCE 500 /* steps without a mark, after which another reference is tried */
 #define LONGEST_REVIEW 30000 /* steps, after which a run that has swung often ends whatever its trend */
 #define FAINT 1e-2
+#define ALIKE 1e-2
 #define LOOSEST_RTOL 1e-4
 #define END_OF_TIME 1e25
 
@@ -306,16 +307,21 @@ static int nearly_returns(const Cycle *cycle, const Step *step)
     return 0;
 }
 
+/* Next to a bifurcation, the trend of swings that are faint or all but alike is lost in the solver's error. */
+static int may_creep(const Cycle *cycle, const Step *step)
+{
+    return cycle->relative_swing < FAINT || (cycle->count > 1 && distance(cycle, step, 1, ALIKE) <= ALIKE);
+}
+
 /* A run that is waiting for its inputs, or for its next shot, may yet get somewhere. */
 static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, int *culprit)
 {
     if (step->attempts < cycle->request.review_after) return TOO_SOON_TO_SAY;
     const double steps_left = cycle->request.steps_left - (double)step->attempts;
     enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
-    const int is_faint = cycle->relative_swing < FAINT; /* a dying spiral, whose trend is lost in the noise */
-    if (heading == AIMLESS && (is_faint || nearly_returns(cycle, step))) heading = TOO_SOON_TO_SAY;
-    const double deadline = cycle->request.review_after + LONGEST_REVIEW * (is_faint ? 3 : 1);
-    if (has_swung && cycle->count > LONGEST_LAG && step->attempts > deadline) heading = AIMLESS;
+    if (heading == AIMLESS && (may_creep(cycle, step) || nearly_returns(cycle, step))) heading = TOO_SOON_TO_SAY;
+    const double reviews = ((double)step->attempts - cycle->request.review_after) / LONGEST_REVIEW;
+    if (has_swung && cycle->count > LONGEST_LAG && reviews > 1 && (reviews > 3 || !may_creep(cycle, step))) heading = AIMLESS;
     if (!(heading || has_swung) || !(step->time < cycle->request.not_before || input_will_change(&cycle->drive, step))) return heading;
     cycle->request.review_after = (double)step->attempts;
     trend_start(&cycle->trend);
