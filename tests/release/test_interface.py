@@ -10,7 +10,7 @@ from helpers import STORED, everything, parse, ssa
 
 import circuitlab as cl
 
-RELEASED = json.loads((STORED / "interface-1.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(STORED.glob("interface-*"))}
 FUNCTIONS = interface.functions()
 
 
@@ -18,12 +18,15 @@ def assert_has(thing, names):
     attrgetter(*names.split())(thing)
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_every_call_is_still_valid(name):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(key, name) for key, each in RELEASES.items() for name in each["functions"]],
+)
+def test_every_call_is_still_valid(release, name):
     now = {
         argument: (i, kind, default) for i, (argument, kind, default) in enumerate(FUNCTIONS[name])
     }
-    for position, (argument, kind, default) in enumerate(RELEASED["functions"][name]):
+    for position, (argument, kind, default) in enumerate(RELEASES[release]["functions"][name]):
         at, new_kind, new_default = now.pop(argument)
         assert new_kind == kind
         assert kind in ("KEYWORD_ONLY", "VAR_KEYWORD") or at == position
@@ -31,8 +34,9 @@ def test_every_call_is_still_valid(name):
     assert all(default is not None or "VAR" in kind for _, kind, default in now.values())
 
 
-def test_every_flag_is_still_there():
-    for command, flags in RELEASED["flags"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_flag_is_still_there(release):
+    for command, flags in RELEASES[release]["flags"].items():
         assert set(flags) <= set(interface.flags()[command])
 
 
