@@ -24,7 +24,7 @@ def main(folder):
     print(
         f"hal-authors: {right} of {len(table)} regimes right; {close:.1%} of the sets within 0.3%"
     )
-    return int(right < 998 or close < 0.95)
+    return int(right < len(table) or close < 0.95)
 
 
 if __name__ == "__main__":

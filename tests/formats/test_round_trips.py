@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from strategies import expressions
 
 import circuitlab as cl
-from circuitlab.formats.sbml.reader import circuit_from_sbml
 from circuitlab.formats.sbml.writer import circuit_to_sbml
 from circuitlab.formats.yaml.reader import circuit_from_yaml
 from circuitlab.formats.yaml.writer import circuit_to_yaml
@@ -117,7 +116,7 @@ def test_yaml_round_trip(circuit):
 @given(circuits())
 @pytest.mark.slow
 def test_sbml_round_trip(circuit):
-    loaded = circuit_from_sbml(circuit_to_sbml(circuit), "text")
+    loaded = cl.load(circuit_to_sbml(circuit))
     assert (loaded.species, loaded.name, loaded.notes) == (
         circuit.species,
         circuit.name,

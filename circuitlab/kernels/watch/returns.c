@@ -43,7 +43,7 @@ typedef struct {
     int reference, rising, armed, returned;
     double trough, peak, low, relative_swing;
     double last_length, calm, *calmest;
-    int64_t count, patience, last_mark_step;
+    int64_t count, patience, last_mark_step, last_creep;
     int streak_lag;                      /* the returns of an unaided watch have had this lag ... */
     int64_t streak_from, streak_to;      /* ... at these marks, */
     double streak_time;                  /* the first of them at this time */
@@ -129,6 +129,7 @@ static Answer start(void *memory, const Step *step)
     cycle->returned = 0;
     cycle->calm = 0;
     cycle->patience = FIRST_PATIENCE;
+    cycle->last_creep = -LONGEST_REVIEW;
     drive_start(&cycle->drive);
     trend_start(&cycle->trend);
     rest_start(&cycle->rest, &cycle->drive, step, cycle->request.rtol, 0);
@@ -321,7 +322,9 @@ static enum Heading heading_of(Cycle *cycle, const Step *step, int has_swung, in
     enum Heading heading = trend_observe(&cycle->trend, &cycle->rest, step, has_swung, steps_left, culprit);
     if (heading == AIMLESS && (may_creep(cycle, step) || nearly_returns(cycle, step))) heading = TOO_SOON_TO_SAY;
     const double reviews = ((double)step->attempts - cycle->request.review_after) / LONGEST_REVIEW;
-    if (has_swung && cycle->count > LONGEST_LAG && reviews > 1 && (reviews > 3 || !may_creep(cycle, step))) heading = AIMLESS;
+    if (has_swung && may_creep(cycle, step)) cycle->last_creep = step->attempts; /* it picks up speed before it settles */
+    const int is_overdue = reviews > 3 || (reviews > 1 && step->attempts > cycle->last_creep + LONGEST_REVIEW / 4);
+    if (has_swung && cycle->count > LONGEST_LAG && is_overdue) heading = AIMLESS;
     if (!(heading || has_swung) || !(step->time < cycle->request.not_before || input_will_change(&cycle->drive, step))) return heading;
     cycle->request.review_after = (double)step->attempts;
     trend_start(&cycle->trend);
