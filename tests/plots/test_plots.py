@@ -26,8 +26,8 @@ def test_scan_plots(hal):
 
 def shaded(ax):
     """The lengths of the shaded stretches that the edges of the plot do not cut."""
-    low, high = ax.get_xlim()
-    whole = [p for p in ax.patches if low < p.get_x() and p.get_x() + p.get_width() < high - 1e-6]
+    low, high = np.add(ax.get_xlim(), [1e-6, -1e-6])  # an edge is met only to within rounding
+    whole = [p for p in ax.patches if low < p.get_x() and p.get_x() + p.get_width() < high]
     return [patch.get_width() for patch in whole]
 
 
