@@ -13,17 +13,19 @@ from typing import Any
 from ..base.errors import CircuitLabError, located, quoted
 from ..circuit import Circuit
 from ..model.expression import plain_spelling
+from .antimony_math import CONSTANT_NAMES, AntimonyExporter
 from .neighbours import Neighbours, path_from
 from .sbml.annotation import parse_annotation
 from .sbml.document import Copies, import_libsbml, open_document
 from .sbml.reader import circuit_of
-from .sbml.writer import Exporter
 
 _NOTE = "# circuitlab: "
 _STRING = r'"(?:[^"\\]|\\.)*+"'
 _REMARKS = re.compile(rf"({_STRING})|(```.*?```)|(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.S)
 _IMPORTS = re.compile(rf'{_STRING}|\b(import)\b[ \t]*(?:"([^"\n]*)")?', re.S)
 _SECONDS_ALLOWED = 120
+_RESPELLINGS = {**CONSTANT_NAMES, " + -": " - "}
+_TO_RESPELL = re.compile(rf"{_STRING}| \+ -|\b(?:{'|'.join(map(re.escape, CONSTANT_NAMES))})")
 
 
 def circuit_from_antimony(text: str, source: str, name: str, neighbours: Neighbours) -> Circuit:
@@ -48,12 +50,12 @@ def circuit_from_antimony(text: str, source: str, name: str, neighbours: Neighbo
 
 def circuit_to_antimony(circuit: Circuit) -> str:
     _require_antimony()
-    exporter = Exporter(circuit)
+    exporter = AntimonyExporter(circuit)
     answer = _translated(exporter.text(), "antimony")
     if reserved := set(exporter.ids.values()).difference(answer["names"]):
-        exporter = Exporter(circuit, reserved)
+        exporter = AntimonyExporter(circuit, reserved)
         answer = _translated(exporter.text(), "antimony")
-    text = re.sub(rf"({_STRING})| \+ -", lambda found: found[1] or " - ", answer["text"])
+    text = _TO_RESPELL.sub(lambda found: _RESPELLINGS.get(found[0], found[0]), answer["text"])
     return f"{text.rstrip()}\n\n{_NOTE}{exporter.note}\n"
 
 
@@ -128,7 +130,9 @@ def _translated(text: str, to: str) -> dict[str, Any]:
             raise CircuitLabError(f"The antimony library crashed on this model. {cause}".strip())
         answer: dict[str, Any] = json.loads(result.read_text())
     if "error" in answer:
-        cause = _gist(str(answer["error"]))
+        cause = _gist(str(answer["error"])).rstrip(".")
+        if to == "antimony":
+            raise CircuitLabError(f"Antimony cannot write this circuit: {cause}. Save it as .xml.")
         advice = " circuitlab's own notation, with @, is read by Circuit.parse." * ("@" in text)
-        raise CircuitLabError(f"not valid Antimony: {cause.rstrip('.')}.{advice * (to == 'sbml')}")
+        raise CircuitLabError(f"not valid Antimony: {cause}.{advice}")
     return answer

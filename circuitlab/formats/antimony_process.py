@@ -4,12 +4,17 @@ The library keeps global state, and can crash or run on without end, so it gets 
 """
 
 import json
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
 
 _MOST_MEMORY = 4 * 2**30
 _ALL_SYMBOLS = 0  # of return_type, in the C interface
+_PARTS = (
+    *("kineticLaw", "rateRule", "assignmentRule", "constraint"),
+    *("trigger", "delay", "priority", "eventAssignment"),
+)
 
 
 def translate(text: str, to: str) -> dict[str, object]:
@@ -26,7 +31,21 @@ def translate(text: str, to: str) -> dict[str, object]:
     result = (antimony.getSBMLString if to == "sbml" else antimony.getAntimonyString)(module)
     if not result:
         return {"error": antimony.getLastError()}
-    return {"text": result, "names": antimony.getSymbolNamesOfType(module, _ALL_SYMBOLS)}
+    names = antimony.getSymbolNamesOfType(module, _ALL_SYMBOLS)
+    if to == "antimony" and (loss := _loss(text, result)):
+        return {"error": loss}
+    return {"text": result, "names": names}
+
+
+def _loss(sbml: str, text: str) -> str:
+    """The library leaves out, without a word, whatever holds a formula that it fails on."""
+    if empty := re.search(r"(?m)^ *(\w+) = ;$", text):
+        return f"it would lose the formula of {empty[1]!r}"
+    back = translate(text, "sbml")
+    if "error" in back:
+        return str(back["error"])
+    lost = (part for part in _PARTS if str(back["text"]).count(f"<{part}") < sbml.count(f"<{part}"))
+    return next((f"it would lose one of its {part} formulas" for part in lost), "")
 
 
 if __name__ == "__main__":

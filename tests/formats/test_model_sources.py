@@ -223,6 +223,40 @@ def test_antimony_comes_back_with_its_labels_and_stochastic_behaviour(tmp_path):
 
 
 @pytest.mark.slow
+def test_antimony_keeps_the_formulas_that_its_library_trips_over(tmp_path):
+    A = np.exp(-np.linspace(0, 2, 5))
+    expected = {
+        "(A^2)^0.5": A,
+        "--A": A,
+        "A * exp(-1/2) * sqrt(1/4)": A * np.exp(-0.5) / 2,
+        "A * mod(5, 2)": A,
+        "(A < 0.5) < 0.5": A >= 0.5,
+        "(A > 0.2 and A < 0.5) == 0": (A <= 0.2) | (A >= 0.5),
+        "min(A, inf)": A,
+        "piecewise(A, A > 0.5, nan)": np.where(A > 0.5, A, np.nan),
+    }
+    observables = {f"o{i}": formula for i, formula in enumerate(expected)}
+    circuit = parse(
+        "A -> 0 @ 1\nat 9 priority inf: A = 1", initial={"A": 1}, observables=observables
+    )
+    cl.save(circuit, tmp_path / "c.ant")
+    loaded = cl.load(tmp_path / "c.ant")
+    assert loaded.events == circuit.events
+    run = cl.simulate(loaded, 2, points=5)
+    for name, formula in observables.items():
+        np.testing.assert_allclose(run[name], expected[formula], rtol=1e-5, err_msg=formula)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("text", ["A -> 0; A * exp(1/2)", "A' = A * exp(1/2)", "A -> 0; --A"])
+def test_a_formula_that_antimony_would_drop_is_an_error(tmp_path, monkeypatch, text):
+    monkeypatch.setattr("circuitlab.formats.antimony_math._make_safe", lambda _: None)
+    with refused("Antimony cannot write this circuit"):
+        cl.save(parse(text, initial={"A": 1}), tmp_path / "c.ant")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
 def test_antimony_imports_its_neighbours(tmp_path):
     files = {"top.ant": 'import "in/part.ant"\nx: part()', "in/m.xml": decay(4)}
     top = write(tmp_path, {**files, "in/part.ant": 'import "m.xml"\nmodel part()\ny: m()\nend'})
