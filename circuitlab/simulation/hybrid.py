@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import CircuitLabError, unknown
+from ..base.errors import CircuitLabError, unknown, warn
 from ..circuit import Circuit
 from ..compiler.cache import cached
 from ..compiler.dataflow import table
@@ -45,7 +45,12 @@ def discrete_species(
             circuit, volume
         )
         copies = dict(zip(circuit.species_names, peaks.tolist(), strict=True))
-        return tuple(name for name in changed if copies[name] < _FEW)
+        if not (few := tuple(name for name in changed if copies[name] < _FEW)):
+            warn(
+                f"No species of a reaction stays under {_FEW} molecules, so none is discrete and "
+                "the hybrid run has no noise. Name some with `discrete`."
+            )
+        return few
     for name in (names := as_names(named)):
         if name in circuit.species_names and name not in changed:
             raise CircuitLabError(f"No reaction changes {name!r}, so it cannot be discrete.")

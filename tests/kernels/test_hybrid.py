@@ -44,7 +44,8 @@ def test_with_all_species_discrete_it_is_the_ssa():
 
 def test_with_none_discrete_it_is_the_ode():
     circuit = parse("0 -> X @ 5000\nX -> 0 @ 1")
-    run = hybrid(circuit, 2)
+    with pytest.warns(UserWarning, match="has no noise"):
+        run = hybrid(circuit, 2)
     assert (run.settings["discrete"], run["X"][-1]) == (
         [],
         pytest.approx(5000 * (1 - np.exp(-2)), rel=1e-5),
@@ -54,7 +55,8 @@ def test_with_none_discrete_it_is_the_ode():
 def test_few_copies_are_chosen_and_reported(hal):
     run = hybrid(hal, 10)
     assert run.settings["discrete"] == ["G", "GA", "M"] and "discrete ['G', 'GA', 'M']" in str(run)
-    assert hybrid(hal, 1, volume=1000).settings["discrete"] == []
+    with pytest.warns(UserWarning, match="none is discrete"):
+        assert hybrid(hal, 1, volume=1000).settings["discrete"] == []
 
 
 def test_a_jump_takes_no_more_of_a_flowing_species_than_there_is():
