@@ -24,6 +24,7 @@ _STRING = r'"(?:[^"\\]|\\.)*+"'
 _REMARKS = re.compile(rf"({_STRING})|(```.*?```)|(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.S)
 _IMPORTS = re.compile(rf'{_STRING}|\b(import)\b[ \t]*(?:"([^"\n]*)")?', re.S)
 _SECONDS_ALLOWED = 120
+_KEYWORDS = {"after", "unit", "substanceOnly"}  # that the library does not rename by itself
 _RESPELLINGS = {**CONSTANT_NAMES, " + -": " - "}
 _TO_RESPELL = re.compile(rf"{_STRING}| \+ -|\b(?:{'|'.join(map(re.escape, CONSTANT_NAMES))})")
 
@@ -50,10 +51,10 @@ def circuit_from_antimony(text: str, source: str, name: str, neighbours: Neighbo
 
 def circuit_to_antimony(circuit: Circuit) -> str:
     _require_antimony()
-    exporter = AntimonyExporter(circuit)
+    exporter = AntimonyExporter(circuit, _KEYWORDS)
     answer = _translated(exporter.text(), "antimony")
     if reserved := set(exporter.ids.values()).difference(answer["names"]):
-        exporter = AntimonyExporter(circuit, reserved)
+        exporter = AntimonyExporter(circuit, reserved | _KEYWORDS)
         answer = _translated(exporter.text(), "antimony")
     text = _TO_RESPELL.sub(lambda found: _RESPELLINGS.get(found[0], found[0]), answer["text"])
     return f"{text.rstrip()}\n\n{_NOTE}{exporter.note}\n"

@@ -223,6 +223,13 @@ def test_antimony_comes_back_with_its_labels_and_stochastic_behaviour(tmp_path):
 
 
 @pytest.mark.slow
+def test_names_that_are_keywords_of_antimony_come_back(tmp_path):
+    circuit = cl.Circuit.parse("in -> substanceOnly @ unit", {"unit": 2}, initial={"in": 1})
+    cl.save(circuit, tmp_path / "c.ant")
+    assert cl.load(tmp_path / "c.ant") == circuit
+
+
+@pytest.mark.slow
 def test_antimony_keeps_the_formulas_that_its_library_trips_over(tmp_path):
     A = np.exp(-np.linspace(0, 2, 5))
     expected = {
