@@ -32,18 +32,22 @@ class RunFailedError(CircuitLabError):
     pass
 
 
+def _most_copies(circuit: Circuit, volume: float) -> Floats:
+    row, count = layout_of(circuit).checked_start(circuit), len(circuit.species)
+    peaks = np.abs(explore(circuit, row, np.arange(count))[0]).max(axis=0)
+    return np.asarray(peaks * molecules_per_unit(circuit, volume))
+
+
 def discrete_species(
-    circuit: Circuit, volume: float, named: Iterable[str] | str | None
+    circuit: Circuit, volume: float, named: Iterable[str] | str | None, *variants: Circuit
 ) -> tuple[str, ...]:
-    """Those named, or else those of reactions that stay at few copies in the ODE."""
+    """Those named, or else those of reactions that stay at few copies in the ODE, as they must in
+    each of the `variants` too."""
     changed = [
         circuit.species_names[i] for i in sorted({i for each in net_changes(circuit) for i in each})
     ]
     if named is None:
-        row, count = layout_of(circuit).checked_start(circuit), len(circuit.species)
-        peaks = np.abs(explore(circuit, row, np.arange(count))[0]).max(axis=0) * molecules_per_unit(
-            circuit, volume
-        )
+        peaks = np.max([_most_copies(each, volume) for each in (circuit, *variants)], axis=0)
         copies = dict(zip(circuit.species_names, peaks.tolist(), strict=True))
         if not (few := tuple(name for name in changed if copies[name] < _FEW)):
             warn(

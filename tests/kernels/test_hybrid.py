@@ -59,6 +59,13 @@ def test_few_copies_are_chosen_and_reported(hal):
         assert hybrid(hal, 1, volume=1000).settings["discrete"] == []
 
 
+def test_a_response_warns_if_each_species_is_abundant_before_or_after():
+    text = "0 -> X @ 1 + 500 * u\nX -> 0 @ 1\n0 -> Y @ 501 - 500 * u\nY -> 0 @ 1"
+    circuit = cl.Circuit.parse(text, {"u": 0})
+    with pytest.warns(UserWarning, match="has no noise"):
+        cl.Response("X", input="u", to=1, method="hybrid").check(circuit)
+
+
 def test_a_jump_takes_no_more_of_a_flowing_species_than_there_is():
     run = hybrid(parse("G + A -> GA @ 100", initial={"G": 1, "A": 0.25}), 5, discrete="G, GA")
     assert (run["GA"][-1], run["A"][-1]) == (1, 0)

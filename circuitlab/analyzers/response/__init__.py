@@ -126,13 +126,10 @@ class Response(Analyzer):
         """Unless named, those that have few copies both before the stimulus and under it."""
         if self.method != "hybrid":
             return None
-        few = discrete_species(circuit, self.volume, self.discrete)
         if self.discrete is None and (stimulus := self.stimulus_of(circuit)):
             driven = with_settings(circuit, {stimulus.input: circuit.value(stimulus.to)})
-            return tuple(
-                name for name in discrete_species(driven, self.volume, None) if name in few
-            )
-        return few
+            return discrete_species(circuit, self.volume, None, driven)
+        return discrete_species(circuit, self.volume, self.discrete)
 
     def signal_in(self, circuit: Circuit) -> str:
         require_circuit(circuit)
